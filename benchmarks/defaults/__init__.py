@@ -1,0 +1,1 @@
+"""Size and power of the defaults, beside the papers' calibrations, mostly on real data."""

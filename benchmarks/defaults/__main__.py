@@ -1,0 +1,4 @@
+from benchmarks.harness import main
+
+if __name__ == "__main__":
+    main("benchmarks.defaults")

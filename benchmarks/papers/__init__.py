@@ -1,0 +1,1 @@
+"""The papers' simulation tables: their figure beside ours and its Monte Carlo error."""

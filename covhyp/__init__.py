@@ -1,0 +1,10 @@
+"""Hypothesis tests for high-dimensional covariance and correlation matrices."""
+
+from covhyp._classical import *  # noqa: F403
+from covhyp._correlation import *  # noqa: F403
+from covhyp._covariance_equality import *  # noqa: F403
+from covhyp._matrix import *  # noqa: F403
+from covhyp._structure import *  # noqa: F403
+from covhyp._version import __version__ as __version__
+from covhyp.exceptions import CalibrationWarning as CalibrationWarning
+from covhyp.exceptions import DataWarning as DataWarning

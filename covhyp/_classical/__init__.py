@@ -1,0 +1,3 @@
+"""The classical and comparator tests."""
+
+__all__: list[str] = []

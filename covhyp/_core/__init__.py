@@ -1,0 +1,1 @@
+"""Mathematics on arrays, shared by every test. Nothing here knows scikit-learn."""

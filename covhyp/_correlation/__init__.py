@@ -1,0 +1,3 @@
+"""Tests on correlation matrices."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Tests that groups share a covariance matrix."""
+
+__all__: list[str] = []

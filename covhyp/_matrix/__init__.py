@@ -1,0 +1,3 @@
+"""Tests for matrix-valued observations."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Tests that a covariance or precision matrix has a stated structure."""
+
+__all__: list[str] = []
