@@ -1,0 +1,30 @@
+"""Cleaning, matching and quoting the names and labels that people type."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\ufeff\ufffe\uffff]")
+
+
+def clean(text: str) -> str:
+    """One line of text, without stray spaces, control characters or colour codes."""
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", text)).split())
+
+
+def fold(text: str) -> str:
+    """The form in which two spellings of one name are equal."""
+    return unicodedata.normalize("NFKC", clean(text)).casefold()
+
+
+def quote(text: object) -> str:
+    """A name or a cell, short enough for a message."""
+    shown = clean(str(text))
+    return f"'{shown}'" if len(shown) <= 60 else f"'{shown[:57]}...'"
+
+
+def listing(names: Iterable[object], limit: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    names = list(names)
+    more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
+    return ", ".join(map(quote, names[:limit])) + more
