@@ -33,6 +33,11 @@ def make_folds(cv: Any, data: FloatArray) -> Folds:
     return list(check_cv(cv).split(data))
 
 
+def mean_of(data: FloatArray) -> FloatArray:
+    """The mean over the first axis; exact where the data are constant."""
+    return data[0] + (data - data[0]).mean(axis=0)
+
+
 def second_moments(rows: FloatArray) -> FloatArray:
     return rows.T @ rows / len(rows)
 
@@ -90,7 +95,7 @@ class RegularizedCorrelation(EmpiricalCovariance, metaclass=ABCMeta):
             f"{type(self).__name__} on {n_features:,} features",
             "Select fewer features.",
         )
-        self.location_ = np.zeros(n_features) if self.assume_centered else data.mean(axis=0)
+        self.location_ = np.zeros(n_features) if self.assume_centered else mean_of(data)
         centred = data - self.location_
         scales = column_scales(centred, self.location_)
         centred /= np.where(scales > 0, scales, np.inf)

@@ -1,5 +1,15 @@
 """Covariance estimators that scikit-learn lacks, with its interface."""
 
-from covhyp._estimators import SparseCovariance
+from covhyp._estimators import (
+    AdaptiveThresholdCovariance,
+    BandedCovariance,
+    KroneckerCovariance,
+    SparseCovariance,
+)
 
-__all__ = ["SparseCovariance"]
+__all__ = [
+    "AdaptiveThresholdCovariance",
+    "BandedCovariance",
+    "KroneckerCovariance",
+    "SparseCovariance",
+]
