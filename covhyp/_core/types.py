@@ -8,3 +8,6 @@ from numpy.typing import NDArray
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
+
+# A range of variables, or a list of them.
+Index = slice | IntArray

@@ -1,0 +1,122 @@
+"""What an entry model provides: studentised entries, a tile at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from covhyp._core.family import Family
+from covhyp._core.tiles import tiles, upper_triangle, where
+from covhyp._core.types import BoolArray, FloatArray, Index, IntArray
+
+# Up to here a whole matrix costs less than screening it.
+SCREEN_FROM = 64
+# A screen lets through what comes this close to the floor, which covers float32 rounding.
+SCREEN_MARGIN = 0.99
+# When more of a tile than this passes the screen, matrix products beat gathering pairs.
+CROWDED = 0.02
+
+
+class Hits(NamedTuple):
+    """Single entries of a batch of data sets."""
+
+    draw: IntArray
+    row: IntArray
+    col: IntArray
+    score: FloatArray
+
+
+class Entries(ABC):
+    """The studentised entries of a symmetric matrix, for each of `n_draws` data sets.
+
+    A score is the square of a z statistic, or a chi-square with `family.df` degrees of
+    freedom. An entry outside the hypothesis, or with no defined statistic, scores 0.
+    """
+
+    def __init__(self, n_draws: int, n_features: int, family: Family) -> None:
+        self.n_draws = n_draws
+        self.n_features = n_features
+        self.family = family
+
+    @abstractmethod
+    def scores(self, rows: Index, cols: Index) -> FloatArray:
+        """A new array of shape (n_draws, rows, cols). Only screened models get index arrays."""
+
+    def estimates(self, rows: slice, cols: slice) -> FloatArray:
+        """What is compared, in the user's units, with shape (k, rows, cols).
+
+        Each group's estimate; or, for one sample, the estimate and its value under the null.
+        Only the entries of the observed data are asked for this.
+        """
+        raise NotImplementedError
+
+    def unique(self, tile: FloatArray | BoolArray, rows: slice, cols: slice) -> None:
+        """Zero, in place, what a tile on the diagonal holds twice or should not hold."""
+        if rows == cols:
+            tile *= upper_triangle(tile.shape[-1], self.family.diagonal)
+
+    def unique_scores(self, rows: slice, cols: slice) -> FloatArray:
+        tile = self.scores(rows, cols)
+        self.unique(tile, rows, cols)
+        return tile
+
+
+def hits_in(tile: FloatArray, mask: BoolArray, rows: slice, cols: slice) -> Hits:
+    draw, row, col = where(mask)
+    return Hits(draw, row + rows.start, col + cols.start, tile[draw, row, col])
+
+
+class ScreenedEntries(Entries):
+    """A model that can bound its scores cheaply, so that only the few large ones are exact."""
+
+    @abstractmethod
+    def bounds(self, rows: slice, cols: slice) -> FloatArray:
+        """Like `scores`, but in float32, and never lower by more than rounding."""
+
+    @abstractmethod
+    def scores_at(self, draw: IntArray, row: IntArray, col: IntArray) -> FloatArray:
+        """The exact scores of single entries."""
+
+    def exceedances(self, floor: float) -> Iterator[Hits]:
+        """Exact entries that include all above `floor`, and the largest of each data set."""
+        best = np.zeros(self.n_draws)
+        draws = np.arange(self.n_draws)
+        for rows, cols in tiles(self.n_features):
+            bounds = self.bounds(rows, cols)
+            self.unique(bounds, rows, cols)
+            if rows.start == cols.start == 0:
+                row, col = np.divmod(bounds.reshape(self.n_draws, -1).argmax(axis=1), cols.stop)
+                best = self.scores_at(draws, row, col) * (bounds[draws, row, col] > 0)
+            cut = SCREEN_MARGIN * np.minimum(floor, best)[:, None, None]
+            passed = bounds > cut.astype(np.float32)
+            count = np.count_nonzero(passed)
+            if count == 0:
+                continue
+            if count > CROWDED * passed.size:
+                tile = self.unique_scores(rows, cols)
+                hits = hits_in(tile, tile > cut, rows, cols)
+            else:
+                hits = hits_in(bounds, passed, rows, cols)
+                hits = hits._replace(score=self.scores_at(hits.draw, hits.row, hits.col))
+            np.maximum.at(best, hits.draw, hits.score)
+            yield hits
+
+
+class DenseEntries(Entries):
+    """For methods that hold p x p arrays anyway: scores (n_draws, p, p), estimates (k, p, p)."""
+
+    def __init__(
+        self, scores: FloatArray, family: Family, estimates: FloatArray | None = None
+    ) -> None:
+        super().__init__(scores.shape[0], scores.shape[-1], family)
+        self._scores = scores
+        self._estimates = estimates
+
+    def scores(self, rows: Index, cols: Index) -> FloatArray:
+        return self._scores[:, rows, cols].copy()
+
+    def estimates(self, rows: slice, cols: slice) -> FloatArray:
+        if self._estimates is None:
+            return super().estimates(rows, cols)
+        return self._estimates[:, rows, cols]

@@ -1,0 +1,93 @@
+"""Reassigning the pooled rows to groups."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from covhyp._core.engine import Streams
+from covhyp._core.experiment import Draws
+from covhyp._core.types import FloatArray, IntArray
+
+
+class Split(NamedTuple):
+    """A batch of assignments: each row of `order` lists the pooled rows group by group."""
+
+    order: IntArray
+    sizes: tuple[int, ...]
+
+    @classmethod
+    def observed(cls, sizes: Sequence[int]) -> "Split":
+        return cls(np.arange(sum(sizes))[None], tuple(sizes))
+
+    def members(self) -> list[IntArray]:
+        """For each group, its rows: (n_draws, size)."""
+        return np.split(self.order, np.cumsum(self.sizes)[:-1], axis=1)
+
+
+def pool(centred: Sequence[FloatArray]) -> FloatArray:
+    """Stack centred groups, restoring the variance that centring took from each."""
+    return np.concatenate([block * np.sqrt(len(block) / (len(block) - 1)) for block in centred])
+
+
+class Relabeller:
+    """Random relabellings that respect the design.
+
+    Without `subjects`, any row may go to any group. With them, a subject's rows in one group
+    move together: subjects seen in one group trade labels with each other, and a subject seen
+    in several has its own labels shuffled.
+    """
+
+    def __init__(self, sizes: Sequence[int], subjects: IntArray | None = None) -> None:
+        self.sizes = tuple(sizes)
+        labels = np.repeat(np.arange(len(sizes)), sizes)
+        self._cell_of_row = None
+        self.keeps_sizes = True
+        if subjects is None:
+            return
+        cells, self._cell_of_row, cell_sizes = np.unique(
+            subjects * len(sizes) + labels, return_inverse=True, return_counts=True
+        )
+        subject, self._cell_label = np.divmod(cells, len(sizes))
+        self._stratum = np.where(np.bincount(subject)[subject] > 1, subject, -1)
+        self._by_stratum = np.argsort(self._stratum, kind="stable")
+        kinds = np.unique(np.column_stack([self._stratum, cell_sizes]), axis=0)
+        self.keeps_sizes = len(kinds) == np.unique(self._stratum).size
+
+    def draw(self, streams: Streams) -> Split:
+        """One assignment per stream; give one stream at a time unless `keeps_sizes`."""
+        if self._cell_of_row is None:
+            return Split(
+                np.array([rng.permutation(sum(self.sizes)) for rng in streams]), self.sizes
+            )
+        labels = np.array([self._labels(rng) for rng in streams])
+        sizes = tuple(np.bincount(labels[0]).tolist())
+        return Split(np.argsort(labels, axis=1, kind="stable"), sizes)
+
+    def _labels(self, rng: np.random.Generator) -> IntArray:
+        # Leaving out assignments with a group too small to test keeps the rest equally likely.
+        least = min(4, *self.sizes)
+        while True:
+            shuffled = np.lexsort((rng.random(self._stratum.size), self._stratum))
+            cell_label = np.empty_like(self._cell_label)
+            cell_label[self._by_stratum] = self._cell_label[shuffled]
+            labels = cell_label[self._cell_of_row]
+            if np.bincount(labels).min() >= least:
+                return labels
+
+
+@dataclass(frozen=True)
+class PermutationNull:
+    """`model` gives the statistics of the pooled data under a batch of assignments."""
+
+    model: Callable[[Split], Draws]
+    relabeller: Relabeller
+    most: int
+
+    @property
+    def batch_size(self) -> int:
+        return self.most if self.relabeller.keeps_sizes else 1
+
+    def draw(self, streams: Streams) -> Draws:
+        return self.model(self.relabeller.draw(streams))
