@@ -1,0 +1,1 @@
+"""The scikit-learn layer that every test shares: input, parameters and results."""
