@@ -1,5 +1,7 @@
 """Hypothesis tests for high-dimensional covariance and correlation matrices."""
 
+from covhyp._base.base import BaseCovTest as BaseCovTest
+from covhyp._base.sample import stack_samples as stack_samples
 from covhyp._classical import *  # noqa: F403
 from covhyp._correlation import *  # noqa: F403
 from covhyp._covariance_equality import *  # noqa: F403
