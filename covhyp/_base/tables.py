@@ -89,7 +89,7 @@ def _all_numbers(column: pd.Series) -> bool:
 
 def _array_values(data: Any, label: str) -> FloatArray:
     if np.ma.isMaskedArray(data):
-        data = data.astype(np.float64).filled(np.nan)
+        data = np.ma.filled(data.astype(np.float64), np.nan)
     try:
         values = np.asarray(data)
     except ValueError as error:
@@ -118,7 +118,7 @@ def _not_numeric(label: str, names: Any) -> str:
 
 
 def _by_column(mask: BoolArray) -> BoolArray:
-    return mask.any(axis=(0, *range(2, mask.ndim)))
+    return np.asarray(mask.any(axis=(0, *range(2, mask.ndim))))
 
 
 def complete_rows(table: Table, label: str, nan_policy: str) -> BoolArray | None:
@@ -131,7 +131,7 @@ def complete_rows(table: Table, label: str, nan_policy: str) -> BoolArray | None
             f"{label} contains infinity in the columns {listing(table.names[infinite])}. "
             "Look for a division by zero or a logarithm of zero, and mend or drop those values."
         )
-    complete = finite.reshape(len(finite), -1).all(axis=1)
+    complete = np.asarray(finite.reshape(len(finite), -1).all(axis=1))
     if nan_policy == "raise":
         raise ValueError(
             f"{label} contains NaN in the columns {listing(table.names[_by_column(~finite)])} "

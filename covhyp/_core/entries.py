@@ -26,6 +26,9 @@ class Hits(NamedTuple):
     col: IntArray
     score: FloatArray
 
+    def take(self, chosen: BoolArray) -> "Hits":
+        return Hits(self.draw[chosen], self.row[chosen], self.col[chosen], self.score[chosen])
+
 
 class Entries(ABC):
     """The studentised entries of a symmetric matrix, for each of `n_draws` data sets.
@@ -80,7 +83,7 @@ class ScreenedEntries(Entries):
 
     def exceedances(self, floor: float) -> Iterator[Hits]:
         """Exact entries that include all above `floor`, and the largest of each data set."""
-        best = np.zeros(self.n_draws)
+        best: FloatArray = np.zeros(self.n_draws)
         draws = np.arange(self.n_draws)
         for rows, cols in tiles(self.n_features):
             bounds = self.bounds(rows, cols)

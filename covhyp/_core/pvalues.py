@@ -24,7 +24,7 @@ def gumbel_pvalue(x: ArrayLike) -> FloatArray:
 
 def tied_below(values: ArrayLike) -> FloatArray:
     """The least number that still ties with each value."""
-    return values * (1 - TIE * np.sign(values))
+    return np.multiply(values, 1 - TIE * np.sign(values))
 
 
 def count_at_least(null: FloatArray, values: ArrayLike) -> IntArray:

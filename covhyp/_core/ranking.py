@@ -46,7 +46,8 @@ class Ranking:
 def rank_entries(entries: Entries, levels: Levels) -> Ranking:
     """Rank the entries of the observed data."""
     floor = _retention_floor(entries)
-    parts, size = [], 0
+    parts: list[tuple[IntArray, FloatArray, FloatArray]] = []
+    size = 0
     for rows, cols in tiles(entries.n_features):
         tile = entries.unique_scores(rows, cols)[0]
         row, col = where(tile > floor)
@@ -75,7 +76,7 @@ def _retention_floor(entries: Entries) -> float:
     counts[0] = family.n_entries
     plausible = family.n_entries * family.pvalues(edges) <= _GENEROUS_FDR * counts
     wanted = np.clip(2 * counts[plausible].max(initial=0), USUAL_LENGTH, LONGEST)
-    return float(edges[min(np.count_nonzero(counts > wanted), edges.size - 1)])
+    return float(edges[min(int(np.count_nonzero(counts > wanted)), edges.size - 1)])
 
 
 def estimates_at(entries: Entries, row: IntArray, col: IntArray) -> FloatArray:

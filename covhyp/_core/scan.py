@@ -80,8 +80,7 @@ def _screened_scan(entries: ScreenedEntries, floor: float, rng: np.random.Genera
 
     def visit(hits: Hits) -> Hits:
         np.maximum.at(maximum, hits.draw, hits.score)
-        above = hits.score > floor
-        return Hits(*(field[above] for field in hits))
+        return hits.take(hits.score > floor)
 
     tail = _tail(map(visit, entries.exceedances(floor)), entries)
     pooled = np.zeros(N_BINS)

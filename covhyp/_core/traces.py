@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def traces_of(centred: Sequence[FloatArray]) -> Traces:
     sizes = np.array([block.shape[1] for block in centred], dtype=float)
     products = np.zeros((n_draws, sizes.size, sizes.size))
     if sizes.sum() <= p:
-        for g, h in zip(*np.triu_indices(sizes.size), strict=True):
+        for g, h in combinations_with_replacement(range(sizes.size), 2):
             gram = (centred[g] @ centred[h].swapaxes(1, 2)).reshape(n_draws, -1)
             products[:, g, h] = products[:, h, g] = np.vecdot(gram, gram)
     else:
