@@ -1,0 +1,15 @@
+"""Figures of a fitted test, in scikit-learn's Display convention. They need matplotlib."""
+
+from covhyp.plotting._group_network import GroupNetworkDisplay
+from covhyp.plotting._heatmap import HeatmapDisplay
+from covhyp.plotting._network import NetworkDisplay
+from covhyp.plotting._null_distribution import NullDistributionDisplay
+from covhyp.plotting._threshold_curve import ThresholdCurveDisplay
+
+__all__ = [
+    "GroupNetworkDisplay",
+    "HeatmapDisplay",
+    "NetworkDisplay",
+    "NullDistributionDisplay",
+    "ThresholdCurveDisplay",
+]
