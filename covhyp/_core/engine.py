@@ -1,15 +1,20 @@
 """The one resampling engine: seeded batches, run through joblib, returned in order."""
 
+import threading
+import time
+import warnings
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from concurrent.futures import CancelledError
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
-from tqdm.auto import tqdm
+from joblib.parallel import ThreadingBackend, get_active_backend
+from tqdm import tqdm
 
-from covhyp._core.threads import one_blas_thread
+from covhyp._core.threads import Cancelled, cancelled_when, one_blas_thread, stop_if_cancelled
 from covhyp._core.types import IntArray
 
 Result = TypeVar("Result")
@@ -17,6 +22,9 @@ Streams = Sequence[np.random.Generator]
 RandomState = int | np.random.Generator | np.random.RandomState | None
 
 _RESAMPLES_PER_TASK = 16
+# A run shorter than this gains less from threads than they cost.
+_SERIAL_SECONDS = 0.25
+_ATTEMPTS = 3
 
 
 def draw_seeds(random_state: RandomState, count: int) -> IntArray:
@@ -27,16 +35,21 @@ def draw_seeds(random_state: RandomState, count: int) -> IntArray:
     return np.random.default_rng(random_state).integers(top, size=count)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Job(Generic[Result]):
     task: Callable[[Streams], Result]
     batch_size: int
+
+    def __sizeof__(self) -> int:
+        # joblib sends a large argument to a Dask cluster once, and a small one with every task.
+        return 2**20
 
 
 def _run_chunk(job: _Job[Result], seeds: IntArray) -> list[Result]:
     results = []
     with one_blas_thread():
         for start in range(0, seeds.size, job.batch_size):
+            stop_if_cancelled()
             batch = seeds[start : start + job.batch_size].tolist()
             results.append(job.task([np.random.default_rng(seed) for seed in batch]))
     return results
@@ -56,15 +69,93 @@ class Resampler:
         """Yield `task(streams)` for each batch of resamples. Close the generator to stop."""
         step = batch_size * -(-_RESAMPLES_PER_TASK // batch_size)
         chunks = [self.seeds[start : start + step] for start in range(0, self.seeds.size, step)]
-        job = _Job(task, batch_size)
-        if effective_n_jobs(self.n_jobs) == 1:
-            results = (_run_chunk(job, chunk) for chunk in chunks)
-        else:
-            results = Parallel(self.n_jobs, prefer="threads", return_as="generator")(
-                delayed(_run_chunk)(job, chunk) for chunk in chunks
-            )
-        bar = tqdm(total=self.seeds.size, unit="resample", disable=not self.verbose)
-        with bar, closing(results):
+        results = self._dispatch(_Job(task, batch_size), chunks)
+        bar = tqdm(total=self.seeds.size, unit="resample") if self.verbose else None
+        try:
             for chunk, result in zip(chunks, results, strict=True):
-                bar.update(chunk.size)
+                if bar is not None:
+                    bar.update(chunk.size)
                 yield from result
+        finally:
+            results.close()
+            if bar is not None:
+                bar.close()
+
+    def _dispatch(
+        self, job: _Job[Result], chunks: list[IntArray]
+    ) -> Generator[list[Result], None, None]:
+        # NumPy releases the interpreter lock, and threads need no start-up and no copies.
+        backend, configured = get_active_backend(prefer="threads")
+        n_jobs = self.n_jobs
+        if n_jobs is None:
+            n_jobs = backend.default_n_jobs if configured is None else configured
+        if not isinstance(backend, ThreadingBackend):
+            return _elsewhere(job, chunks, n_jobs, backend.supports_return_generator)
+        if effective_n_jobs(n_jobs) == 1 or len(chunks) == 1:
+            return (_run_chunk(job, chunk) for chunk in chunks)
+        return _in_threads(job, chunks, n_jobs)
+
+
+def _in_threads(
+    job: _Job[Result], chunks: list[IntArray], n_jobs: int
+) -> Generator[list[Result], None, None]:
+    # Try the first chunk here, and stay if it shows that the whole run is short.
+    deadline = time.perf_counter() + _SERIAL_SECONDS / len(chunks)
+    first = None
+    with suppress(Cancelled), cancelled_when(lambda: time.perf_counter() > deadline):
+        first = _run_chunk(job, chunks[0])
+    if first is not None:
+        short, chunks = time.perf_counter() <= deadline, chunks[1:]
+        yield first
+        if short:
+            yield from (_run_chunk(job, chunk) for chunk in chunks)
+            return
+
+    ended, workers = threading.Event(), set()
+
+    def work(chunk: IntArray) -> list[Result]:
+        workers.add(threading.current_thread())
+        with cancelled_when(ended.is_set):
+            return _run_chunk(job, chunk)
+
+    parallel = Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
+    try:
+        yield from _closed_quietly(parallel(delayed(work)(chunk) for chunk in chunks))
+    finally:
+        ended.set()
+        for worker in workers.copy() - {threading.current_thread()}:
+            worker.join(timeout=10)
+
+
+def _elsewhere(
+    job: _Job[Result], chunks: list[IntArray], n_jobs: int, lazily: bool
+) -> Generator[list[Result], None, None]:
+    """On the backend that the user configured: processes, or a cluster."""
+    done = 0
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        parallel = Parallel(n_jobs, return_as="generator" if lazily else "list", batch_size=1)
+        try:
+            results = parallel(delayed(_run_chunk)(job, chunk) for chunk in chunks[done:])
+            with closing(_closed_quietly(results)) as stream:
+                for result in stream:
+                    done += 1
+                    yield result
+            return
+        except CancelledError:
+            # A Dask worker died with the only copy of the data: send them again.
+            if not attempts_left:
+                raise
+
+
+def _closed_quietly(
+    results: Generator[Result, None, None] | list[Result],
+) -> Generator[Result, None, None]:
+    """joblib warns of unused tasks when a run ends early, which here is on purpose."""
+    try:
+        for result in results:  # noqa: UP028
+            yield result
+    except GeneratorExit:
+        if not isinstance(results, list):
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                results.close()
+        raise

@@ -54,6 +54,13 @@ class Entries(ABC):
         """
         raise NotImplementedError
 
+    def exceedances(self, floor: float) -> Iterator[Hits] | None:
+        """Exact entries that include all above `floor`, and the largest of each data set.
+
+        None if the model has no faster way to them than computing every score.
+        """
+        return None
+
     def unique(self, tile: FloatArray | BoolArray, rows: slice, cols: slice) -> None:
         """Zero, in place, what a tile on the diagonal holds twice or should not hold."""
         if rows == cols:
@@ -82,7 +89,6 @@ class ScreenedEntries(Entries):
         """The exact scores of single entries."""
 
     def exceedances(self, floor: float) -> Iterator[Hits]:
-        """Exact entries that include all above `floor`, and the largest of each data set."""
         best: FloatArray = np.zeros(self.n_draws)
         draws = np.arange(self.n_draws)
         for rows, cols in tiles(self.n_features):

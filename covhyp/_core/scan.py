@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covhyp._core.entries import SCREEN_FROM, Entries, Hits, ScreenedEntries, hits_in
+from covhyp._core.entries import SCREEN_FROM, Entries, Hits, hits_in
 from covhyp._core.histogram import N_BINS, histogram
 from covhyp._core.memory import require_memory
-from covhyp._core.tiles import tiles, upper_triangle
+from covhyp._core.tiles import TILE, tiles, upper_triangle
 from covhyp._core.types import FloatArray, IntArray
 
 _BYTES_PER_HIT = 150
@@ -52,13 +52,11 @@ def scan(
     `total` adds the sum of the scores and `counts` their histogram; both are otherwise zero.
     With `rng`, the histogram under the floor may be estimated from a random set of variables.
     """
-    if (
-        isinstance(entries, ScreenedEntries)
-        and entries.n_features > SCREEN_FROM
-        and not total
-        and (rng is not None or not counts)
-    ):
-        return _screened_scan(entries, floor, rng if counts else None)
+    needs_every_score = total or (counts and rng is None)
+    if entries.n_features > SCREEN_FROM and not needs_every_score:
+        found = entries.exceedances(floor)
+        if found is not None:
+            return _screened_scan(entries, found, floor, rng if counts else None)
 
     maximum, sums, pooled = np.zeros(entries.n_draws), np.zeros(entries.n_draws), np.zeros(N_BINS)
 
@@ -75,14 +73,16 @@ def scan(
     return Scan(maximum, sums, tail, pooled)
 
 
-def _screened_scan(entries: ScreenedEntries, floor: float, rng: np.random.Generator | None) -> Scan:
+def _screened_scan(
+    entries: Entries, found: Iterable[Hits], floor: float, rng: np.random.Generator | None
+) -> Scan:
     maximum = np.zeros(entries.n_draws)
 
     def visit(hits: Hits) -> Hits:
         np.maximum.at(maximum, hits.draw, hits.score)
         return hits.take(hits.score > floor)
 
-    tail = _tail(map(visit, entries.exceedances(floor)), entries)
+    tail = _tail(map(visit, found), entries)
     pooled = np.zeros(N_BINS)
     if rng is not None:
         pooled = histogram(tail.scores) + _sampled_bulk(entries, floor, rng)
@@ -92,7 +92,7 @@ def _screened_scan(entries: ScreenedEntries, floor: float, rng: np.random.Genera
 def _sampled_bulk(entries: Entries, floor: float, rng: np.random.Generator) -> FloatArray:
     """Estimate the histogram under the floor, where entries are too many to need them all."""
     p = entries.n_features
-    chosen = np.sort(rng.choice(p, int(np.clip(p // 16, 32, 768)), replace=False))
+    chosen = np.sort(rng.choice(p, int(np.clip(p // 16, 32, TILE)), replace=False))
     scores = entries.scores(chosen, chosen)[:, upper_triangle(chosen.size, False)]
     share = scores.shape[1] / (p * (p + (1 if entries.family.diagonal else -1)) / 2)
     return histogram(scores[scores <= floor]) / share

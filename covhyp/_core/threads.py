@@ -1,7 +1,7 @@
 """Sharing a process between workers: one BLAS thread each, and a way to call them off."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
@@ -41,17 +41,16 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @contextmanager
-def cancelled_by(event: threading.Event | None) -> Iterator[None]:
-    """Make `stop_if_cancelled` in this thread obey `event`."""
-    previous, _local.event = getattr(_local, "event", None), event
+def cancelled_when(condition: Callable[[], bool]) -> Iterator[None]:
+    """Make `stop_if_cancelled` raise in this thread once `condition` holds."""
+    previous, _local.condition = getattr(_local, "condition", bool), condition
     try:
         yield
     finally:
-        _local.event = previous
+        _local.condition = previous
 
 
 def stop_if_cancelled() -> None:
     """Threads cannot be killed, so long loops call this."""
-    event = getattr(_local, "event", None)
-    if event is not None and event.is_set():
+    if getattr(_local, "condition", bool)():
         raise Cancelled

@@ -71,7 +71,7 @@ class CovarianceEqualityTest(EntryTest):
 
     def _null(self, sample: Sample, calibration: str, statistics: Statistics) -> Null | None:
         if calibration == "permutation":
-            model = PermutedStatistics(statistics, pool(sample.centred))
+            model = PermutedStatistics(statistics, pool(sample.centred), sample.sizes)
             relabeller = Relabeller(sample.sizes, sample.subjects)
             return PermutationNull(model, relabeller, model.batch_size)
         if calibration == "bootstrap":

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from covhyp._core.covariance_difference import CovarianceDifference, variables_first
 from covhyp._core.experiment import Draws
 from covhyp._core.permutation import Split
@@ -9,6 +11,7 @@ from covhyp._core.tiles import batch_size
 from covhyp._core.traces import PooledTraces, traces_of
 from covhyp._core.types import FloatArray
 from covhyp._covariance_equality.li_chen import li_chen
+from covhyp._covariance_equality.screen import PermutedDifference, screen_pays
 
 
 @dataclass(frozen=True)
@@ -29,18 +32,24 @@ class Statistics:
 class PermutedStatistics:
     """The same from pooled rows and an assignment, sharing what assignments have in common."""
 
-    def __init__(self, statistics: Statistics, pooled: FloatArray) -> None:
+    def __init__(self, statistics: Statistics, pooled: FloatArray, sizes: tuple[int, ...]) -> None:
         self._scale = statistics.scale
         self._variables = variables_first(pooled, self._scale) if statistics.entries else None
         self._traces = PooledTraces(pooled) if statistics.frobenius else None
+        self._rows32 = None
         self.batch_size = batch_size(*pooled.shape)
-        if self._variables is None and self._traces is not None and self._traces.by_gram:
-            self.batch_size = 128
+        if self._variables is None:
+            if self._traces is not None and self._traces.by_gram:
+                self.batch_size = 128
+        elif screen_pays(sizes, self._scale.size):
+            self._rows32 = self._variables.T.astype(np.float32, order="C")
+            self.batch_size = 32
 
     def __call__(self, split: Split) -> Draws:
-        entries = None
-        if self._variables is not None:
-            entries = CovarianceDifference.of_split(self._variables, split, self._scale)
-        if self._traces is None:
-            return Draws(entries)
-        return Draws(entries, {"frobenius": li_chen(self._traces(split))})
+        statistics = {} if self._traces is None else {"frobenius": li_chen(self._traces(split))}
+        if self._variables is None:
+            return Draws(None, statistics)
+        if self._rows32 is not None and len(split.order) > 1:
+            screened = PermutedDifference(self._variables, self._rows32, split, self._scale)
+            return Draws(screened, statistics)
+        return Draws(CovarianceDifference.of_split(self._variables, split, self._scale), statistics)
