@@ -1,0 +1,223 @@
+"""The test of a covariance structure."""
+
+from dataclasses import field
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from covhyp._base.diagnostics import check_limit
+from covhyp._base.messages import listing, warn
+from covhyp._base.parameters import check_choice, estimator
+from covhyp._base.sample import Sample
+from covhyp._core.analysis import Analysis
+from covhyp._core.experiment import Draws, Experiment, Null
+from covhyp._core.types import FloatArray
+from covhyp._structure.base import StructureTest
+from covhyp._structure.departures import Departures, Residuals
+from covhyp._structure.fitted import FittedStructure, NullMatrix
+from covhyp._structure.frobenius import Frobenius
+from covhyp._structure.nulls import GaussianMultipliers, half_sampling
+from covhyp.exceptions import CalibrationWarning
+from covhyp.structures import Structure
+
+# Gaussian rows give up to about 2, under a single common factor.
+_MOST_SPREAD = 4
+_NAMES = {"adaptive": "joint statistic", "frobenius": "n T", "max": "M", "threshold": "V"}
+
+
+@estimator
+class CovarianceStructureTest(StructureTest):
+    """Test that the entries of one covariance matrix follow a structure.
+
+    There may be many more variables than rows, and strong dependence among them. See
+    `BaseCovTest` for the attributes that every test has.
+
+    Parameters
+    ----------
+    structure : Structure, default=None
+        The null hypothesis, from `covhyp.structures`. None is `Diagonal()`.
+    statistic : {"adaptive", "frobenius", "max", "threshold"}, default="adaptive"
+        "frobenius" is n T of Han and Wu [1]_, for many small departures. "max" is the largest
+        squared studentised entry, for a few strong ones. "threshold" is the multi-threshold
+        statistic [2]_, for a few faint ones. "adaptive" joins the three by their least p-value.
+    calibration : {"auto", "half-sampling", "multiplier", "asymptotic"}, default="auto"
+        "auto" is "half-sampling", which serves every statistic. The Gaussian multiplier
+        bootstrap [3]_ and the limits serve "max" and "threshold".
+    variance : {"auto", "blended", "sample", "constant"}, default="auto"
+        What an entry is studentised by. "sample" is the variance of its products, as in [2]_; it
+        rejects far too often when they are skewed. "blended" corrects that. "constant" is one
+        variance for all entries, which makes "max" the comparator of [1]_. "auto" is "sample"
+        for the asymptotic calibration and "blended" otherwise.
+    {shared}
+
+    Attributes
+    ----------
+    theta_ : ndarray
+        The least-squares parameters; empty for a structure that has none.
+    theta_names_ : tuple of str
+        Their names.
+    converged_ : bool
+        Whether that fit converged. If not, `fit` also warns.
+    n_unconverged_ : int
+        The resamples in which the refit to a half did not converge.
+
+    References
+    ----------
+    .. [1] Han and Wu (2020). Test for high dimensional covariance matrices. Annals of Statistics.
+    .. [2] Chen, Guo and Qiu (2023). Journal of Econometrics, section 9.
+    .. [3] Chernozhukov, Chetverikov and Kato (2013). Annals of Statistics 41, 2786-2819.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from covhyp import CovarianceStructureTest
+    >>> from covhyp.structures import Banded
+    >>> noise = np.random.default_rng(0).normal(size=(100, 52))
+    >>> X = noise[:, 2:] + noise[:, 1:-1] + noise[:, :-2]
+    >>> [CovarianceStructureTest(Banded(k), random_state=0).fit(X).reject_ for k in (1, 2)]
+    [True, False]
+    """
+
+    structure: Structure | None = field(default=None, kw_only=False)
+    statistic: str = field(default="adaptive", kw_only=False)
+    variance: str = "auto"
+
+    _title = "Test of a covariance structure (Han and Wu)"
+    _calibrations = ("half-sampling", "multiplier", "asymptotic")
+    _min_rows = 8
+
+    @property
+    def covariance_(self) -> FloatArray:
+        """The fitted (p, p) matrix, built when read; free entries are sample covariances."""
+        check_is_fitted(self)
+        return self._null_matrix.dense()
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("statistic", self.statistic, _NAMES)
+        check_choice("variance", self.variance, ("auto", "blended", "sample", "constant"))
+        if self.calibration in ("multiplier", "asymptotic") and "frobenius" in self._components():
+            raise ValueError(
+                f"The {self.calibration} calibration serves statistic='max' and 'threshold' only. "
+                f"For statistic={self.statistic!r} use calibration='half-sampling'."
+            )
+        if self.calibration == "asymptotic" and self.variance == "constant":
+            raise ValueError("variance='constant' has no limit. Use calibration='multiplier'.")
+
+    def _components(self) -> tuple[str, ...]:
+        adaptive = self.statistic == "adaptive"
+        return ("frobenius", "threshold", "max") if adaptive else (self.statistic,)
+
+    def _fit_structure(self, sample: Sample) -> FittedStructure:
+        constraint = self._constraint(sample)
+        if constraint.family is None and constraint.offset is not None:
+            tested = constraint.region.dense().diagonal()
+            if (negative := tested & (constraint.offset.diagonal() <= 0)).any():
+                raise ValueError(
+                    "The matrix of Fixed is not a covariance matrix: it gives no positive variance "
+                    f"to {listing(sample.names[negative])}. To leave variances free, give a mask."
+                )
+        return FittedStructure(sample.centred[0], constraint)
+
+    def _entries(self, sample: Sample) -> Departures:
+        return Departures(Residuals(self._fit_structure(sample), "blended"))
+
+    def _experiment(self, sample: Sample, calibration: str) -> Experiment:
+        fitted, components = self._fit_structure(sample), self._components()
+        self._keep(fitted)
+        _check_tails(fitted)
+        frobenius = Frobenius(fitted) if "frobenius" in components else None
+        statistics = {} if frobenius is None else {"frobenius": np.array([frobenius.observed()])}
+        if frobenius is not None:
+            statistics["unconverged"] = np.zeros(1)
+        residuals = None
+        if components != ("frobenius",) or self._wants_support():
+            residuals = self._residuals(fitted, calibration)
+
+        null: Null | None = None
+        if calibration == "half-sampling":
+            null = half_sampling(sample.sizes[0], frobenius, residuals)
+        elif calibration == "multiplier" and residuals is not None:
+            null = GaussianMultipliers(residuals)
+        else:
+            concerns = {"dimension", "size", "tails", "dependence", "radial"}
+            check_limit(sample, concerns, "Use calibration='half-sampling'.")
+        entries = None if residuals is None else Departures(residuals)
+        return Experiment(Draws(entries, statistics), components, null)
+
+    def _residuals(self, fitted: FittedStructure, calibration: str) -> Residuals:
+        variance = self.variance
+        if variance == "auto":
+            variance = "sample" if calibration == "asymptotic" else "blended"
+        residuals = Residuals(fitted, variance)
+        if residuals.family.n_entries == 0:
+            raise ValueError("No tested entry has a statistic: the products are all constant.")
+        if variance == "sample":
+            skewed = fitted.family is not None or fitted.offset is not None
+            few = residuals.n_samples < 5 * np.log(residuals.family.n_entries) ** 2
+            if skewed or (few and calibration != "asymptotic"):
+                cause = "the null values are not zero" if skewed else "the rows are few"
+                warn(
+                    f"Entries studentised by their sample variance reject too often when {cause}. "
+                    "Use variance='blended' with calibration='half-sampling'.",
+                    CalibrationWarning,
+                )
+        return residuals
+
+    def _keep(self, fitted: FittedStructure) -> None:
+        self._null_matrix = NullMatrix(fitted)
+        self.theta_ = np.empty(0) if fitted.fit is None else fitted.fit.theta[0]
+        self.theta_names_ = () if fitted.family is None else fitted.family.names
+        self.converged_ = fitted.fit is None or bool(fitted.fit.converged[0])
+        self._described = self._structure()._describe(), _NAMES[self.statistic]
+
+    def _store(self, sample: Sample, analysis: Analysis) -> None:
+        super()._store(sample, analysis)
+        unconverged = analysis.columns.get("unconverged", np.zeros(1))
+        self.n_unconverged_ = int(unconverged.sum())
+        where = ["to the data"] * (not self.converged_)
+        # A stray half or two cannot move the p-value by more than its Monte Carlo error.
+        if self.n_unconverged_ > 0.01 * unconverged.size:
+            where.append(f"in {self.n_unconverged_} of {unconverged.size - 1} resamples")
+        if where:
+            warn(
+                f"The fit of {type(self._structure()).__name__} did not converge "
+                f"{' or '.join(where)}, so the p-value may be off. Fix or bound some parameters, "
+                "or start nearer the solution.",
+                ConvergenceWarning,
+            )
+
+    @property
+    def _hypothesis(self) -> str:  # type: ignore[override]
+        return f"the covariance matrix {self._described[0]}"
+
+    @property
+    def _statistic_name(self) -> str:  # type: ignore[override]
+        return self._described[1]
+
+    def _summary_lines(self) -> list[str]:
+        lines = super()._summary_lines()
+        if self.theta_.size:
+            pairs = zip(self.theta_names_[:10], self.theta_, strict=False)
+            values = ", ".join(f"{name} = {value:.4g}" for name, value in pairs)
+            notes = ", ..." * (self.theta_.size > 10) + " (did not converge)" * (
+                not self.converged_
+            )
+            lines.insert(2, f"fitted: {values}{notes}")
+        return lines
+
+
+def _check_tails(fitted: FittedStructure) -> None:
+    """Given values cannot be tested when a few rows make up most of the covariance."""
+    if fitted.offset is None or not fitted.offset.any():
+        return
+    # Each row's part in the sum of the squared covariances.
+    sizes = np.vecdot(fitted.rows @ (fitted.rows.T @ fitted.rows), fitted.rows)
+    if sizes.var() > _MOST_SPREAD * sizes.mean() ** 2:
+        warn(
+            "A few rows make up much of the covariance, as in heavy-tailed data. Most such "
+            "samples understate the true matrix, so given values are rejected too often. Test "
+            "the correlations with CorrelationStructureTest, or a structure with a free scale.",
+            CalibrationWarning,
+        )

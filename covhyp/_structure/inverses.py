@@ -1,0 +1,118 @@
+"""Entries of the inverse sample covariance matrix, and their resampled counterparts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from covhyp._core.entries import DenseEntries
+from covhyp._core.experiment import Draws
+from covhyp._core.family import Family
+from covhyp._core.permutation import Split
+from covhyp._core.products import reciprocal
+from covhyp._core.types import BoolArray, FloatArray, IntArray
+
+_COLLINEAR = 1e-6
+
+
+def independent_columns(standardised: FloatArray) -> tuple[IntArray, BoolArray]:
+    """A largest set of linearly independent columns, and the columns in some dependency."""
+    triangle, order = linalg.qr(standardised, mode="r", pivoting=True)
+    strengths = np.abs(triangle.diagonal())
+    rank = int(np.count_nonzero(strengths > _COLLINEAR * strengths[0]))
+    dependent = np.ones(order.size, dtype=bool)
+    slopes = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
+    dependent[order[:rank]] = (np.abs(slopes) > 100 * _COLLINEAR).any(axis=1)
+    return np.sort(order[:rank]), dependent
+
+
+def _inverse(rows: FloatArray) -> FloatArray:
+    """The inverse covariance (divisor n) of each batch of centred rows."""
+    try:
+        return np.linalg.inv(rows.mT @ rows / rows.shape[-2])
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            "Half of the rows have a singular covariance matrix: some columns take too few "
+            "distinct values. Use calibration='bootstrap'."
+        ) from error
+
+
+def _with_variances(rows: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The inverses, and the jackknife variance of each of their entries."""
+    n = rows.shape[-2]
+    inverse = _inverse(rows)
+    # Leaving out row x adds y y' / (n (1 - leverage)) to the inverse, where y = inverse @ x.
+    moves = rows @ inverse
+    leverage = (1 + np.vecdot(moves, rows)) / n
+    squares = np.square(moves) / np.maximum(1 - leverage, 1e-8)[..., None]
+    return inverse, squares.mT @ squares / n**2
+
+
+class Inverses:
+    """Sums over the tested entries for standardised `rows`, the `kept` columns of the data.
+
+    `tested` covers the kept columns; `scale` holds every column's standard deviation.
+    """
+
+    def __init__(
+        self, rows: FloatArray, tested: BoolArray, kept: IntArray, scale: FloatArray
+    ) -> None:
+        self.rows, self.tested, self.kept, self.scale = rows, tested, kept, scale
+        self.units = 1 / np.outer(scale[kept], scale[kept])
+        self.weights = tested * self.units**2
+        self.family = Family(int(tested.sum()) // 2, diagonal=False)
+        self.inverse, self.variances = _with_variances(rows[None])
+
+    def widen(self, matrices: FloatArray) -> FloatArray:
+        """Put matrices over the kept columns in their places among all the columns."""
+        if self.kept.size == self.scale.size:
+            return matrices
+        wide = np.zeros((len(matrices), self.scale.size, self.scale.size))
+        wide[:, self.kept[:, None], self.kept] = matrices
+        return wide
+
+    def total(self, matrices: FloatArray) -> FloatArray:
+        return np.tensordot(matrices, self.weights, axes=2)
+
+    def draws(
+        self,
+        squares: FloatArray,
+        variances: FloatArray,
+        factor: FloatArray | float = 1.0,
+        estimates: FloatArray | None = None,
+    ) -> Draws:
+        scores = self.widen(squares * reciprocal(variances) * self.tested)
+        statistic = len(self.rows) * self.total(squares) * factor
+        return Draws(DenseEntries(scores, self.family, estimates), {"frobenius": statistic})
+
+    def observed(self) -> Draws:
+        """n G of equation 4.1. The reported entries are unbiased for Gaussian data."""
+        n, p = self.rows.shape
+        estimate = self.inverse[0] * self.units * (n - p - 2) / n
+        estimates = self.widen(np.array([estimate, np.zeros_like(estimate)]))
+        return self.draws(np.square(self.inverse), self.variances, estimates=estimates)
+
+
+@dataclass(frozen=True)
+class StudentisedBootstrap:
+    """n G of simulated rows, rescaled from their own jackknife variance to that of the data."""
+
+    data: Inverses
+
+    def __call__(self, groups: list[FloatArray]) -> Draws:
+        inverse, variances = _with_variances(groups[0])
+        factor = self.data.total(self.data.variances) / self.data.total(variances)
+        return self.data.draws(np.square(inverse), variances, factor)
+
+
+@dataclass(frozen=True)
+class HalfInverses:
+    """m (1 - m / n) times the squared difference of two halves' inverses, equation 4.5."""
+
+    data: Inverses
+
+    def __call__(self, split: Split) -> Draws:
+        halves = [self.data.rows[members] for members in split.members()]
+        first, second = (_inverse(half - half.mean(axis=1, keepdims=True)) for half in halves)
+        share = np.prod(split.sizes) / sum(split.sizes) ** 2
+        return self.data.draws(share * np.square(first - second), self.data.variances)
