@@ -1,0 +1,82 @@
+"""One run, from the parsed options to the outputs."""
+
+import shlex
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from covhyp._base.base import BaseCovTest
+from covhyp._cli.choice import choose_test
+from covhyp._cli.inputs import demo_sample, read_sample, read_variable_groups
+from covhyp._cli.outputs import check_destinations, is_workbook, table_bytes, write_atomically
+from covhyp._cli.report import render_report
+from covhyp._cli.result import Result, as_json
+from covhyp._cli.sample import Record, Sample
+from covhyp._extras import import_extra
+from covhyp._tables.text import clean
+
+_DEMO_NOTE = (
+    "The data are 30 measurements of cell nuclei in 569 breast tumours, by diagnosis (Wolberg, "
+    "Street and Mangasarian; they ship with scikit-learn)."
+)
+
+
+def run(args: Namespace, argv: Sequence[str]) -> None:
+    """Read, test and write."""
+    _check_outputs(args)
+    record = Record()
+    if args.command == "demo":
+        groups: pd.Series | None
+        sample, groups = demo_sample()
+        record.notes.append(_DEMO_NOTE)
+    else:
+        sample = read_sample(args, record)
+        groups = read_variable_groups(args, sample, record) if args.variable_groups else None
+    test = choose_test(args, sample, groups, record)
+
+    # Someone watching can stop a long run over a note; for a script, a failure stays one line.
+    shown = len(record.notes) if sys.stderr.isatty() else 0
+    _tell("note", record.notes[:shown])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        _fit(test, sample, record)
+    messages = list(dict.fromkeys(clean(str(warning.message)) for warning in caught))
+    _tell("note", record.notes[shown:])
+    _tell("warning", messages)
+
+    result = Result(test, groups, messages, record, shlex.join(["covhyp", *argv]))
+    try:
+        print(as_json(result) if args.json else test.summary(), flush=True)
+    finally:  # the files are wanted even if the output is piped to `head`
+        if args.edges and result.edges is not None:
+            write_atomically(args.edges, table_bytes(result.edges, args.edges))
+        if args.report:
+            write_atomically(args.report, render_report(result).encode(errors="replace"))
+
+
+def _check_outputs(args: Namespace) -> None:
+    inputs = [*args.files, args.samples, args.variable_groups, args.target]
+    outputs = [path for path in (args.edges, args.report) if path]
+    check_destinations(outputs, [path for path in inputs if path])
+    if args.report:
+        import_extra("matplotlib.figure", "plot")
+    if args.edges and is_workbook(args.edges):
+        import_extra("openpyxl", "excel")
+
+
+def _fit(test: BaseCovTest, sample: Sample, record: Record) -> None:
+    X: Any = sample.values
+    if X.ndim == 2 and sample.names is not None:
+        X = pd.DataFrame(X, columns=sample.names)
+    if len(sample.covariates.columns):
+        raise ValueError("--covariates is not available yet.")
+    test.fit(X, sample.labels, groups=sample.subjects)
+
+
+def _tell(kind: str, messages: Iterable[str]) -> None:
+    for message in messages:
+        print(f"covhyp: {kind}: {clean(message)}", file=sys.stderr)
