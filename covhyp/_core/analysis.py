@@ -13,6 +13,7 @@ from covhyp._core.entries import SCREEN_FROM
 from covhyp._core.experiment import Columns, Draws, Experiment, Null
 from covhyp._core.family import Family
 from covhyp._core.histogram import N_BINS
+from covhyp._core.memory import keep_scratch_memory
 from covhyp._core.pvalues import SMALLEST, joint_scores, resampled_pvalue
 from covhyp._core.ranking import Leaders, NullSummary, Ranking, rank_entries
 from covhyp._core.scan import Scan, scan
@@ -85,6 +86,7 @@ def analyse(
     experiment: Experiment, resampler: Resampler, *, rank: bool, stop_above: float | None = None
 ) -> Analysis:
     """Run the experiment. `rank` prepares the support; `stop_above` allows an early stop."""
+    keep_scratch_memory()
     entries, levels = experiment.observed.entries, experiment.levels
     reductions = frozenset(experiment.components) - frozenset(experiment.observed.statistics)
     floor = math.inf

@@ -14,6 +14,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import ThreadingBackend, get_active_backend
 from tqdm import tqdm
 
+from covhyp._core.memory import keep_scratch_memory
 from covhyp._core.threads import Cancelled, cancelled_when, one_blas_thread, stop_if_cancelled
 from covhyp._core.types import IntArray
 
@@ -46,6 +47,7 @@ class _Job(Generic[Result]):
 
 
 def _run_chunk(job: _Job[Result], seeds: IntArray) -> list[Result]:
+    keep_scratch_memory()
     results = []
     with one_blas_thread():
         for start in range(0, seeds.size, job.batch_size):

@@ -1,8 +1,10 @@
-"""Refusing work that cannot fit in memory."""
+"""Memory: refusing work that cannot fit, and reusing what tiles free."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -29,3 +31,12 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
             f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, and this machine has "
             f"{limit / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def keep_scratch_memory() -> None:
+    """Stop glibc from returning every tile to the system and faulting it in again.
+
+    It raises its thresholds to the size of the largest block that was freed, so freeing one
+    untouched block is enough. Without this, a third of a small test's time is page faults.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)

@@ -81,7 +81,7 @@ class PermutedDifference(Entries):
         allowance = self._allowance(members, floor) / np.float32(c)
         negated = -allowance[..., None]
         found: list[list[IntArray]] = [[] for _ in members]
-        room = np.full(self.n_draws, CROWDED * self.family.n_entries)
+        room = np.full(self.n_draws, 2 * CROWDED * self.family.n_entries)
 
         for rows, cols in tiles(p):
             left, right = (np.ascontiguousarray(self._rows32[:, span]) for span in (rows, cols))
