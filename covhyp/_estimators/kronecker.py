@@ -15,7 +15,7 @@ from covhyp._core.memory import require_memory
 from covhyp._core.types import FloatArray
 from covhyp._estimators.base import check_number, inverse, make_folds, mean_of
 from covhyp._estimators.flip_flop import flip_flop, log_likelihood, squared_distances
-from covhyp._estimators.layout import flatten, require_size
+from covhyp._estimators.layout import flatten, resolve_shape
 
 _SHRINKAGES = np.array([1.0, 0.6, 0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 0.0])
 
@@ -31,7 +31,8 @@ class KroneckerCovariance(EmpiricalCovariance):
     ----------
     matrix_shape : (int, int), default=None
         The shape (p, q) of one observation, for a 2-D `X` whose rows are matrices flattened row by
-        row. Not needed for `X` of shape (n, p, q). Without it a 2-D `X` holds p x 1 matrices.
+        row; one size may be -1. Not needed for `X` of shape (n, p, q). Without it a 2-D `X` holds
+        p x 1 matrices.
     shrinkage : float, default=None
         The share, from 0 to 1, by which each step shrinks the correlations of a factor. Any
         positive value gives an estimate however few the observations. `None` chooses it by the
@@ -125,8 +126,7 @@ class KroneckerCovariance(EmpiricalCovariance):
         flat, shape = flatten(X, self.matrix_shape)
         fewest = 1 if self.assume_centered and self.shrinkage is not None else 2
         data = validate_data(self, flat, dtype=np.float64, ensure_min_samples=fewest)
-        p, q = shape = shape or (data.shape[1], 1)
-        require_size(data.shape[1], shape)
+        p, q = resolve_shape(shape or (-1, 1), data.shape[1])
         require_memory(48 * (p**2 + q**2), f"Factors for {p} x {q} matrices", "Check matrix_shape.")
         self.location_ = np.zeros(p * q) if self.assume_centered else mean_of(data)
         centred = (data - self.location_).reshape(-1, p, q)

@@ -1,3 +1,7 @@
 """Tests for matrix-valued observations."""
 
-__all__: list[str] = []
+from covhyp._matrix.correlation import MatrixCorrelationTest
+from covhyp._matrix.diagonal import MatrixDiagonalTest
+from covhyp._matrix.separability import SeparabilityTest
+
+__all__ = ["MatrixCorrelationTest", "MatrixDiagonalTest", "SeparabilityTest"]

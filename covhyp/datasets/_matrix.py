@@ -9,6 +9,7 @@ from sklearn.utils import Bunch, check_scalar
 
 from covhyp._core.engine import RandomState, draw_seeds
 from covhyp._core.types import BoolArray, FloatArray
+from covhyp.datasets._draw import innovations, symmetric_root
 
 __all__ = ["make_matrix_correlation", "make_matrix_diagonal", "make_separable"]
 
@@ -18,10 +19,10 @@ def make_separable(
     row_covariance: ArrayLike,
     column_covariance: ArrayLike,
     *,
-    df: float | None = None,
+    distribution: str = "normal",
     random_state: RandomState = None,
 ) -> FloatArray:
-    """Draw matrices ``A^(1/2) W B^(1/2)``, where W has independent entries of variance 1.
+    """Draw matrices ``A^(1/2) W B^(1/2)``, where W has uncorrelated entries of variance 1.
 
     Parameters
     ----------
@@ -31,8 +32,9 @@ def make_separable(
         The matrix A.
     column_covariance : array-like of shape (q, q)
         The matrix B.
-    df : float, default=None
-        The entries of W are Student's t with these degrees of freedom (above 2), or Gaussian.
+    distribution : str, default="normal"
+        The law of the entries of W: "normal", "gamma", "t3" and the like, or "multivariate-t8"
+        and the like, which gives each matrix one random amplitude.
     random_state : int, Generator or RandomState, default=None
         The source of randomness.
 
@@ -48,15 +50,10 @@ def make_separable(
     (5, 2, 3)
     """
     check_scalar(n_samples, "n_samples", Integral, min_val=1)
-    if df is not None and not 2 < df < np.inf:
-        raise ValueError(f"df must be finite and above 2, or None for Gaussian data; got {df!r}.")
-    left = _symmetric_root(row_covariance, "row_covariance")
-    right = _symmetric_root(column_covariance, "column_covariance")
-    rng, shape = _generator(random_state), (n_samples * len(left), len(right))
-    noise = rng.standard_normal(shape) if df is None else rng.standard_t(df, shape)
-    if df is not None:
-        noise *= np.sqrt(1 - 2 / df)
-    return left @ (noise @ right).reshape(n_samples, len(left), len(right))
+    left = _checked_root(row_covariance, "row_covariance")
+    right = _checked_root(column_covariance, "column_covariance")
+    noise = innovations(_generator(random_state), (n_samples, len(left), len(right)), distribution)
+    return left @ (noise.reshape(-1, len(right)) @ right).reshape(noise.shape)
 
 
 def make_matrix_diagonal(
@@ -67,7 +64,7 @@ def make_matrix_diagonal(
     n_pairs: int = 0,
     signal: float | tuple[float, float] = (2.0, 4.0),
     autocorrelation: float = 0.4,
-    df: float | None = None,
+    distribution: str = "normal",
     random_state: RandomState = None,
 ) -> Bunch:
     """Draw matrices with autoregressive columns, in which a few pairs of rows are correlated.
@@ -85,7 +82,7 @@ def make_matrix_diagonal(
         The size of the entries of U, or its range, in units of sqrt(log p / (n q)).
     autocorrelation : float, default=0.4
         The correlation of neighbouring columns.
-    df, random_state
+    distribution, random_state
         As in :func:`make_separable`.
 
     Returns
@@ -105,7 +102,7 @@ def make_matrix_diagonal(
     columns = _autoregressive(n_columns, autocorrelation)
     change = _perturbation(rng, n_samples, n_rows, n_columns, n_pairs, signal)
     (rows,) = _lifted(np.eye(n_rows) + change)
-    X = make_separable(n_samples, rows, columns, df=df, random_state=rng)
+    X = make_separable(n_samples, rows, columns, distribution=distribution, random_state=rng)
     return Bunch(X=X, row_covariance=rows, column_covariance=columns, support=change != 0)
 
 
@@ -119,7 +116,7 @@ def make_matrix_correlation(
     signal: float | tuple[float, float] = (3.0, 5.0),
     perturb: str = "precision",
     autocorrelation: float | tuple[float, float] = (0.8, 0.9),
-    df: float | None = None,
+    distribution: str = "normal",
     random_state: RandomState = None,
 ) -> Bunch:
     """Draw two groups of matrices whose row correlations are equal, or differ in a few pairs.
@@ -147,7 +144,7 @@ def make_matrix_correlation(
         Which matrix U is added to. The paper uses the first for power, the second for support.
     autocorrelation : float or (float, float), default=(0.8, 0.9)
         The correlation of neighbouring columns in both groups, or in each.
-    df, random_state
+    distribution, random_state
         As in :func:`make_separable`.
 
     Returns
@@ -181,7 +178,10 @@ def make_matrix_correlation(
     rows = _lifted(shared, shared + change) if n_pairs else [shared, shared.copy()]
     if n_pairs and perturb == "precision":
         rows = [np.linalg.inv(matrix) for matrix in rows]
-    X, Y = (make_separable(*g, df=df, random_state=rng) for g in zip(n, rows, columns, strict=True))
+    X, Y = (
+        make_separable(*g, distribution=distribution, random_state=rng)
+        for g in zip(n, rows, columns, strict=True)
+    )
     return Bunch(X=X, Y=Y, row_covariance=rows, column_covariance=columns, support=_differ(*rows))
 
 
@@ -189,15 +189,12 @@ def _generator(random_state: RandomState) -> np.random.Generator:
     return np.random.default_rng(draw_seeds(random_state, 1))
 
 
-def _symmetric_root(covariance: ArrayLike, name: str) -> FloatArray:
+def _checked_root(covariance: ArrayLike, name: str) -> FloatArray:
     matrix = np.asarray(covariance, dtype=float)
     square = matrix.ndim == 2 and 0 < matrix.shape[0] == matrix.shape[1]
     if not (square and np.isfinite(matrix).all() and np.allclose(matrix, matrix.T)):
         raise ValueError(f"{name} must be a symmetric matrix of finite numbers.")
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -1e-8 * abs(values[-1]):
-        raise ValueError(f"{name} has a negative eigenvalue, {values[0]:.3g}.")
-    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    return symmetric_root(matrix)
 
 
 def _autoregressive(size: int, correlation: float) -> FloatArray:

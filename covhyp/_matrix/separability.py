@@ -1,0 +1,126 @@
+"""The test that the covariance of matrix-valued observations is a Kronecker product."""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from covhyp._base.messages import warn
+from covhyp._base.parameters import check_integer, estimator
+from covhyp._base.sample import Sample
+from covhyp._core.experiment import Experiment
+from covhyp._core.memory import require_memory
+from covhyp._matrix.base import MatrixTest
+from covhyp._matrix.projections import Projections, Side, SignedTerms, statistic
+from covhyp.exceptions import CalibrationWarning
+
+
+@estimator
+class SeparabilityTest(MatrixTest):
+    """Test that entries (i, l) and (j, m) of a matrix have covariance ``A[i, j] * B[l, m]``.
+
+    The data are projected on products of the leading eigenvectors of the row and column
+    covariances. The statistic compares the variances of these projections with those that
+    separability implies; a departure that leaves them all unchanged is not seen. The pq x pq
+    covariance matrix is never formed. `fit` takes an array (n, p, q), a list of matrices, or flat
+    rows with `matrix_shape`. See `BaseCovTest` for the other attributes.
+
+    Parameters
+    ----------
+    n_components : int or (int, int), default=2
+        The number of eigenvectors of both sides, or of the rows and of the columns. A side gives
+        at most one fewer than its rank.
+    calibration : {"auto", "multiplier", "asymptotic"}, default="auto"
+        "auto" is "multiplier", which gives each observation's (or, with `groups`, each subject's)
+        contribution a random sign. "asymptotic" is the chi-square limit for Gaussian data.
+    correction : bool, default=True
+        Whether each observation is projected on eigenvectors estimated from the others. False
+        gives the paper's statistic, which rejects too often unless n is large against p and q.
+    assume_centered : bool, default=False
+        Whether the mean matrix is known to be zero.
+    matrix_shape : (int, int), default=None
+        The shape of the matrices, for a 2-D `X` that holds them flattened row by row. One size
+        may be -1.
+    {shared}
+
+    Attributes
+    ----------
+    departures_ : ndarray of shape (row components, column components)
+        The variance of each projection over the variance that separability implies, less 1.
+
+    References
+    ----------
+    Aston, J. A. D., Pigoli, D. and Tavakoli, S. (2017). Tests for separability in nonparametric
+    covariance operators of random surfaces. *Annals of Statistics* 45, 1431-1461.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from covhyp import SeparabilityTest
+    >>> digits = load_digits()
+    >>> SeparabilityTest(random_state=0).fit(digits.images[digits.target == 1][::3]).reject_
+    True
+    """
+
+    n_components: int | tuple[int, int] = 2
+
+    _title = "Test of a separable covariance (Aston, Pigoli and Tavakoli)"
+    _hypothesis = "the covariance is the Kronecker product of a row and a column matrix"
+    _statistic_name = "G"
+    _calibrations = ("multiplier", "asymptotic")
+    _subject_calibrations = ("multiplier",)
+    _compares_groups = False
+    _min_rows = 4
+
+    def _counts(self) -> list[int]:
+        given = self.n_components
+        counts = list(given) if isinstance(given, tuple | list) else [given, given]
+        if len(counts) != 2:
+            raise ValueError(f"n_components must be an integer or a pair of them; got {given!r}.")
+        return counts
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        for count in self._counts():
+            check_integer("n_components", count, 1)
+
+    def _experiment(self, sample: Sample, calibration: str) -> Experiment:
+        (matrices,), (units,) = self._matrices(sample), self._units(sample)
+        n, p, q = matrices.shape
+        require_memory(
+            40 * max(p, q) ** 2,
+            f"Testing {p:,} x {q:,} matrices",
+            "Check matrix_shape, or average neighbouring rows or columns.",
+        )
+        if len(units) < self._min_rows:
+            raise ValueError(f"SeparabilityTest needs at least 4 subjects, but got {len(units)}.")
+        centred = not self.assume_centered
+        rows, columns = (
+            Side.of(side, count, units if self.correction else None, centred)
+            for side, count in zip((matrices, matrices.mT), self._counts(), strict=True)
+        )
+        if 0 in (rows.directions.size, columns.directions.size):
+            raise ValueError(
+                "Separability can fail only if the matrices vary in at least 2 independent rows "
+                f"and 2 independent columns; these {p} x {q} matrices do not."
+            )
+        found = Projections.of(matrices, rows, columns, n - (centred and self.correction))
+        self.departures_ = found.departures
+        if calibration == "asymptotic" and found.kurtosis > 1.15:
+            warn(
+                "The asymptotic p-value assumes Gaussian data, but the observations differ widely "
+                "in amplitude. Use calibration='multiplier'.",
+                CalibrationWarning,
+            )
+        if calibration == "multiplier" and 2.0 ** (1 - min(len(units), 64)) > self.alpha:
+            warn(
+                f"With {len(units)} independent observations the multiplier calibration has too "
+                "few patterns of signs. For Gaussian data, use calibration='asymptotic'.",
+                CalibrationWarning,
+            )
+        return Experiment(
+            statistic(np.sum(found.terms, axis=0, keepdims=True)),
+            ("separability",),
+            SignedTerms.of(found, units) if calibration == "multiplier" else None,
+            limits={"separability": partial(special.chdtrc, found.departures.size)},
+        )
