@@ -55,10 +55,13 @@ class SeparabilityTest(MatrixTest):
 
     Examples
     --------
-    >>> from sklearn.datasets import load_digits
+    >>> import numpy as np
     >>> from covhyp import SeparabilityTest
-    >>> digits = load_digits()
-    >>> SeparabilityTest(random_state=0).fit(digits.images[digits.target == 1][::3]).reject_
+    >>> first, second = np.random.default_rng(0).normal(size=(2, 100, 6, 8))
+    >>> test = SeparabilityTest(random_state=0)
+    >>> test.fit(first.cumsum(axis=1).cumsum(axis=2)).reject_
+    False
+    >>> test.fit(first.cumsum(axis=1) + second.cumsum(axis=2)).reject_
     True
     """
 
