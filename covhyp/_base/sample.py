@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from covhyp._base.messages import listing, warn
+from covhyp._base.spent import spent_rows
 from covhyp._base.tables import (
     Names,
     Table,
@@ -34,6 +35,7 @@ class Sample:
     classes: NDArray[Any] | None = None
     subjects: IntArray | None = None  # a code per row, group after group
     n_omitted: int = 0
+    n_spent: int = 0  # rows left out because `Residualizer` used them up
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -112,7 +114,7 @@ def read_groups(X: Any, y: Any, subjects: Any, nan_policy: str, *, ndim: int = 2
         return _assemble(blocks, keeps, columns, np.arange(2), subjects, None, nan_policy)
 
     classes, codes = encode_labels(y, len(first.values), "y")
-    _require_labels(codes, "y", nan_policy)
+    require_labels(codes, "y", nan_policy)
     if classes.size < 2:
         raise ValueError(
             f"y holds one class only, {listing(classes)} (n_samples={codes.size}); comparing "
@@ -126,7 +128,7 @@ def read_groups(X: Any, y: Any, subjects: Any, nan_policy: str, *, ndim: int = 2
     return _assemble(blocks, keeps, first.columns, classes, subjects, codes, nan_policy)
 
 
-def _require_labels(codes: IntArray, label: str, nan_policy: str) -> None:
+def require_labels(codes: IntArray, label: str, nan_policy: str) -> None:
     if nan_policy == "raise" and (missing := np.flatnonzero(codes < 0)).size:
         raise ValueError(
             f"{label} contains NaN or None, in the rows {listing(missing)}. Label those rows, or "
@@ -150,16 +152,24 @@ def _assemble(
     )
     if subjects is not None:
         subjects = encode_labels(subjects, n_rows, "groups")[1]
-        _require_labels(subjects, "groups", nan_policy)
+        require_labels(subjects, "groups", nan_policy)
         if codes is not None:
             subjects = subjects[np.argsort(codes, kind="stable")[n_rows - keep.size :]]
         keep &= subjects >= 0
         subjects = subjects[keep]
     if n_omitted := n_rows - int(keep.sum()):
-        parts = np.split(keep, np.cumsum(sizes)[:-1])
-        blocks = [block[part] for block, part in zip(blocks, parts, strict=True)]
+        blocks = _keep_rows(blocks, keep)
         warn(f"Left out {n_omitted:,} of {n_rows:,} rows with missing values.", DataWarning)
-    return Sample(tuple(blocks), columns, classes, subjects, n_omitted)
+    spent = spent_rows(blocks)
+    if spent.any():
+        blocks = _keep_rows(blocks, ~spent)
+        subjects = None if subjects is None else subjects[~spent]
+    return Sample(tuple(blocks), columns, classes, subjects, n_omitted, int(spent.sum()))
+
+
+def _keep_rows(blocks: Sequence[FloatArray], keep: BoolArray) -> list[FloatArray]:
+    parts = np.split(keep, np.cumsum([len(block) for block in blocks])[:-1])
+    return [block[part] for block, part in zip(blocks, parts, strict=True)]
 
 
 def require_rows(sample: Sample, least: int, test: str) -> None:

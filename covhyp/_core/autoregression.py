@@ -1,0 +1,95 @@
+"""An autoregression for each column, described by its partial autocorrelations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from covhyp._core.products import reciprocal
+from covhyp._core.types import BoolArray, FloatArray, IntArray
+
+_LONGEST_ORDER = 10
+_STRONGEST = 0.999
+
+
+def history_of(present: BoolArray) -> IntArray:
+    """For each row that is `present`, how many rows precede it without a gap."""
+    position = np.flatnonzero(present)
+    row = np.arange(position.size)
+    starts = np.where(np.diff(position, prepend=-2) > 1, row, 0)
+    return row - np.maximum.accumulate(starts)
+
+
+def partial_autocorrelations(centred: FloatArray, history: IntArray, order: int) -> FloatArray:
+    """Burg's estimates, of shape (order, p). They always describe a stationary process."""
+    forward = centred * reciprocal(np.abs(centred).max(axis=0))
+    backward = forward.copy()
+    partial = np.zeros((order, centred.shape[1]))
+    for lag in range(order):
+        rows = np.flatnonzero(history > lag)
+        ahead, behind = forward[rows], backward[rows - 1]
+        energy = np.sum(ahead**2 + behind**2, axis=0)
+        estimate = 2 * np.sum(ahead * behind, axis=0) * reciprocal(energy)
+        partial[lag] = np.clip(estimate, -_STRONGEST, _STRONGEST)
+        forward[rows], backward[rows] = ahead - partial[lag] * behind, behind - partial[lag] * ahead
+    return partial
+
+
+def choose_order(centred: Sequence[FloatArray], histories: Sequence[IntArray]) -> int:
+    """One order for all columns and groups, by the sum of Akaike's criterion, bias corrected."""
+    longest = min(_LONGEST_ORDER, min(map(len, centred)) // 5)
+    lags = np.arange(1, longest + 1)
+    cost = np.zeros(longest)
+    for block, history in zip(centred, histories, strict=True):
+        n, varying = len(block), block.any(axis=0)
+        partial = partial_autocorrelations(block[:, varying], history, longest)
+        fit = n * np.log1p(-np.square(partial)).cumsum(axis=0).sum(axis=1)
+        cost += fit + varying.sum() * 2 * lags * n / (n - lags - 2)
+    return int(np.argmin(np.r_[0.0, cost]))
+
+
+class Autoregression:
+    """Turns centred series into innovations and back, row for row.
+
+    A row with a short history is predicted from what there is, and its error is scaled to the
+    variance of the others (Prais and Winsten), so no row is lost.
+    """
+
+    def __init__(self, partial: FloatArray) -> None:
+        self.order = len(partial)
+        self._coefficients = [partial[:0]]
+        for value in partial:  # Durbin and Levinson's recursion
+            last = self._coefficients[-1]
+            self._coefficients.append(np.vstack([last - value * last[::-1], value]))
+        unexplained = np.vstack([1 - np.square(partial), np.ones(partial.shape[1])])
+        self._scales = np.sqrt(np.cumprod(unexplained[::-1], axis=0)[::-1])
+
+    @property
+    def coefficients(self) -> FloatArray:
+        """Of lags 1 to `order`: (order, p)."""
+        return self._coefficients[-1]
+
+    @property
+    def innovation_share(self) -> FloatArray:
+        """The standard deviation of the innovations over that of the series."""
+        return self._scales[0]
+
+    def whiten(self, centred: FloatArray, history: IntArray) -> FloatArray:
+        innovations = centred.copy()
+        usable = np.minimum(history, self.order)
+        for order, coefficients in enumerate(self._coefficients):
+            rows = np.flatnonzero(usable == order)
+            for lag, coefficient in enumerate(coefficients, start=1):
+                innovations[rows] -= coefficient * centred[rows - lag]
+            innovations[rows] *= self._scales[order]
+        return innovations
+
+    def colour(self, innovations: FloatArray) -> FloatArray:
+        """The inverse of `whiten`, for series without gaps, of shape (n, ..., p)."""
+        series = innovations.copy()
+        for time in range(len(series)):
+            order = min(time, self.order)
+            if order < self.order:
+                series[time] /= self._scales[order]
+            for lag, coefficient in enumerate(self._coefficients[order], start=1):
+                series[time] += coefficient * series[time - lag]
+        return series

@@ -1,0 +1,224 @@
+"""Removing covariates."""
+
+from dataclasses import field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from covhyp._base.messages import listing
+from covhyp._base.parameters import estimator
+from covhyp._base.tables import Names, Table, read_table
+from covhyp._base.transformers import check_features, input_names
+from covhyp._core.residuals import (
+    centre,
+    column_space,
+    independent_residuals,
+    rows_to_spend,
+    slopes,
+)
+from covhyp._core.types import FloatArray, IntArray
+from covhyp.preprocessing._base import GroupwiseTransformer, describe_group
+from covhyp.preprocessing._covariates import Coding, as_frame, find_columns, unit_scale
+
+_LEAST_ROWS_LEFT = 3
+
+
+@estimator
+class Residualizer(GroupwiseTransformer):
+    """Remove the linear effect of covariates, such as age, sex, batch or market factors.
+
+    Give a test the result of `fit_transform`, as a `Pipeline` does. It regresses each group on
+    its own and returns residuals that are independent across rows. In a group, k covariates use
+    up k rows: these are set to the group's mean, so they stay aligned with their labels, and
+    covhyp's tests leave them out.
+
+    `transform` is for new rows. It subtracts the covariates' effect by slopes common to all
+    groups, so it differs from `fit_transform`. On the training rows it gives ordinary residuals,
+    which are dependent and invalidate a test. Both keep the differences between the groups'
+    means that the covariates do not explain.
+
+    Parameters
+    ----------
+    covariates : list of str or int, default=None
+        The columns of `X`, by name or position, that hold covariates; the result omits them.
+        Covariates may also be passed to the methods. With none at all, the data are centred.
+    categorical : list of str or int, default=None
+        Covariates whose numbers are codes, by name or by position among the covariates. Text
+        and pandas categories need not be listed.
+    nan_policy : {"raise", "omit"}, default="raise"
+        With "omit", incomplete rows play no part in the fit and come out as NaN, for a test
+        with ``nan_policy="omit"`` to leave out.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features_out, n_terms)
+        The common slopes, estimated within the groups.
+    intercept_ : ndarray of shape (n_features_out,)
+    terms_ : ndarray of shape (n_terms,)
+        The name of each numeric covariate, and "name=level" for each level of the others.
+    spent_rows_ : ndarray
+        The positions of the training rows that `fit_transform` sets to their group's mean.
+    n_features_in_ : int
+    feature_names_in_ : ndarray
+
+    References
+    ----------
+    Theil (1965). The analysis of disturbances in regression analysis. Journal of the American
+    Statistical Association 60, 1067-1079.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from covhyp import AdaptiveCovarianceTest
+    >>> from covhyp.preprocessing import Residualizer
+    >>> rng = np.random.default_rng(0)
+    >>> y = np.repeat([0, 1], 50)
+    >>> age = rng.normal(50, 5 + 10 * y)
+    >>> X = np.column_stack([age, 0.1 * age[:, None] + rng.normal(size=(100, 40))])
+    >>> test = AdaptiveCovarianceTest(random_state=0)
+    >>> test.fit(X[:, 1:], y).reject_
+    True
+    >>> test = make_pipeline(Residualizer([0]), test).fit(X, y)[-1]
+    >>> test.reject_, test.n_samples_
+    (False, (49, 49))
+    """
+
+    covariates: Any = field(default=None, kw_only=False)
+    categorical: Any = None
+    nan_policy: str = "raise"
+
+    # Covariates that are on offer are always wanted.
+    __metadata_request__fit: ClassVar = {"covariates": True}
+    __metadata_request__transform: ClassVar = {"covariates": True}
+
+    def fit(self, X: Any, y: Any = None, covariates: Any = None) -> Self:
+        """Estimate the covariates' effects.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,), optional
+            The group labels that the test will compare. Omit them for a one-sample test.
+        covariates : array-like or data frame, optional
+            Covariates that are not columns of `X`, with rows in the same order.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, y, covariates)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, covariates: Any = None) -> FloatArray:
+        """Fit, and return independent residuals, ready for a test. Arguments as for `fit`."""
+        values, fits = self._fit(X, y, covariates)
+        result = np.full(values.shape, np.nan)
+        for rows, basis, mean in fits:
+            spent = np.flatnonzero(np.isin(rows, self.spent_rows_))
+            result[rows] = independent_residuals(values[rows], basis, spent) + mean
+        return result
+
+    def transform(self, X: Any, covariates: Any = None) -> FloatArray:
+        """Subtract the fitted effect of the covariates from new rows."""
+        check_is_fitted(self)
+        table, frame = self._read(X, covariates, reset=False)
+        complete = self._complete(table) & self._complete(self._coding.check(frame), "covariates")
+        result = np.full(table.values.shape, np.nan)
+        design = np.nan_to_num(self._coding.design(frame[complete]) - self._design_mean)
+        result[complete] = table.values[complete] - self._mean - design @ self.coef_.T
+        return result
+
+    def get_feature_names_out(self, input_features: Any = None) -> Names:
+        """The names of the columns that are not covariates."""
+        check_is_fitted(self)
+        return np.delete(input_names(self, input_features), self._positions)
+
+    def _read(self, X: Any, covariates: Any, *, reset: bool) -> tuple[Table, pd.DataFrame]:
+        """The variables, and all covariates."""
+        check_features(self, X, reset=reset)
+        if reset:
+            self._positions = np.empty(0, dtype=np.intp)
+        if self.covariates is None or self.n_features_in_ == 0:
+            table = read_table(X)
+            frame = pd.DataFrame(index=range(len(table.values)))
+        else:
+            whole = as_frame(X, "X")
+            if reset:
+                columns = whole.columns.to_numpy(dtype=object)
+                self._positions = find_columns(self.covariates, columns, "covariates", "X")
+            if self._positions.size == whole.shape[1]:
+                raise ValueError(
+                    f"All columns of X are covariates (n_features={whole.shape[1]}), so there is "
+                    "nothing to adjust."
+                )
+            whole = whole.set_axis(input_names(self, None), axis=1)
+            table = read_table(whole.iloc[:, np.delete(range(whole.shape[1]), self._positions)])
+            frame = whole.iloc[:, self._positions].reset_index(drop=True)
+        if covariates is not None:
+            given = as_frame(covariates, "covariates")
+            _check_rows(given, X, len(frame), isinstance(covariates, pd.DataFrame | pd.Series))
+            frame = pd.concat([frame, given.reset_index(drop=True)], axis=1)
+        if frame.columns.has_duplicates:
+            repeated = frame.columns[frame.columns.duplicated()]
+            raise ValueError(f"The covariates {listing(repeated)} are given twice.")
+        return table, frame
+
+    def _fit(
+        self, X: Any, y: Any, covariates: Any
+    ) -> tuple[FloatArray, list[tuple[IntArray, FloatArray, FloatArray]]]:
+        """The variables; and each group's rows, basis of covariates and adjusted mean."""
+        table, frame = self._read(X, covariates, reset=True)
+        classes, members = self._split(y, len(frame))
+        columns = frame.columns.to_numpy(dtype=object)
+        coded = find_columns(self.categorical, columns, "categorical", "the covariates")
+        gaps = Coding(frame, coded).check(frame)
+        complete = self._complete(table) & self._complete(gaps, "covariates")
+        members = [rows[complete[rows]] for rows in members]
+        for group, rows in enumerate(members):
+            if rows.size == 0:
+                raise ValueError(f"{describe_group(classes, group, 0)} complete rows.")
+        used = np.concatenate(members)
+        coding = Coding(frame.iloc[used], coded)
+        values, design = table.values, np.zeros((len(frame), coding.names.size))
+        design[used] = coding.design(frame.iloc[used])
+        design_mean, scale = design[used].mean(axis=0), unit_scale(design[used])
+        design = (design - design_mean) * scale
+
+        bases = [column_space(design[rows]) for rows in members]
+        for group, (n, k) in enumerate(basis.shape for basis in bases):
+            if n - k < _LEAST_ROWS_LEFT:
+                raise ValueError(
+                    f"{describe_group(classes, group, n)}, too few to spend {k} on covariates "
+                    f"and keep {_LEAST_ROWS_LEFT}. Use fewer covariates or levels, or drop the "
+                    "group; y must hold group labels."
+                )
+        within = slopes(
+            np.concatenate([centre(design[rows]) for rows in members]),
+            np.concatenate([centre(values[rows]) for rows in members]),
+        )
+        self._coding, self._design_mean, self._mean = coding, design_mean, values[used].mean(axis=0)
+        self.coef_, self.terms_ = within.T * scale, coding.names
+        self.intercept_ = self._mean - self.coef_ @ design_mean
+        spent = [rows[rows_to_spend(basis)] for rows, basis in zip(members, bases, strict=True)]
+        self.spent_rows_ = np.sort(np.concatenate(spent))
+        return values, [
+            (rows, basis, (values[rows] - self._mean).mean(0) - design[rows].mean(0) @ within)
+            for rows, basis in zip(members, bases, strict=True)
+        ]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+
+def _check_rows(given: pd.DataFrame, X: Any, n_rows: int, indexed: bool) -> None:
+    if len(given) != n_rows:
+        raise ValueError(f"covariates has {len(given)} rows, but X has {n_rows}.")
+    if indexed and isinstance(X, pd.DataFrame) and not given.index.equals(X.index):
+        default = isinstance(given.index, pd.RangeIndex) or isinstance(X.index, pd.RangeIndex)
+        if not default and given.index.isin(X.index).all():
+            raise ValueError(
+                "covariates has the rows of X in another order. Use covariates.loc[X.index]."
+            )
