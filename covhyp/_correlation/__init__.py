@@ -1,3 +1,6 @@
 """Tests on correlation matrices."""
 
-__all__: list[str] = []
+from covhyp._correlation.equality import CorrelationEqualityTest
+from covhyp._correlation.structure import CorrelationStructureTest
+
+__all__ = ["CorrelationEqualityTest", "CorrelationStructureTest"]

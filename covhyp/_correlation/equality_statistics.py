@@ -1,0 +1,80 @@
+"""The statistics of correlation equality, on the data and on permutations of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from covhyp._core.experiment import Columns, Draws
+from covhyp._core.permutation import Split
+from covhyp._core.scan import scan
+from covhyp._core.types import BoolArray, FloatArray
+from covhyp._correlation.entries import CorrelationDifference, Correlations, unit_length
+from covhyp._correlation.frobenius import frobenius, pair_weights
+from covhyp._correlation.kurtosis import trace_kurtosis
+from covhyp._correlation.pooling import Pool
+from covhyp._correlation.rules import fds_threshold
+
+# Pooled values are of order 1, so a variable this short is constant but for rounding.
+_CONSTANT = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class EqualityStatistics:
+    """Computes the entries from groups of variables (n_draws, p, n) of length 1.
+
+    `frobenius` adds that statistic, and `maxima` what FDS and MAX need beside it.
+    `kurtoses` are the groups' beta; None estimates them from each standardised data set.
+    """
+
+    varying: BoolArray
+    variance: str
+    frobenius: bool
+    maxima: bool
+    kurtoses: Sequence[float] | None = None
+
+    def __call__(self, variables: Sequence[FloatArray]) -> Draws:
+        groups = [Correlations(group) for group in variables]
+        entries = self.entries(groups)
+        if not self.frobenius:
+            return Draws(entries)
+        excess, sd = np.transpose([self._frobenius(draw) for draw in zip(*variables, strict=True)])
+        statistics = {"frobenius": excess / sd}
+        if self.maxima:
+            statistics |= self._maxima(groups, sd)
+        return Draws(entries, statistics)
+
+    def entries(self, groups: Sequence[Correlations]) -> CorrelationDifference:
+        return CorrelationDifference(groups, int(self.varying.sum()), self.variance)
+
+    def _frobenius(self, variables: Sequence[FloatArray]) -> tuple[float, float]:
+        rows = [group[self.varying].T for group in variables]
+        return frobenius(rows, self.kurtoses or [trace_kurtosis(group, ddof=1) for group in rows])
+
+    def _maxima(self, groups: Sequence[Correlations], sd: FloatArray) -> Columns:
+        """The largest score between any two groups, and what FDS adds to z: T_{n,K} / sd."""
+        p, weights = int(self.varying.sum()), pair_weights([group.size for group in groups])
+        largest, jump = np.zeros(sd.size), np.zeros(sd.size)
+        for g, h in combinations(range(len(groups)), 2):
+            maximum = scan(self.entries([groups[g], groups[h]]), np.inf).maximum
+            jump += weights[g, h] * (maximum > fds_threshold(groups[g].size + groups[h].size, p))
+            largest = np.maximum(largest, maximum)
+        return {"max": largest, "jump": jump * p**2 / sd}
+
+
+@dataclass(frozen=True, eq=False)
+class PermutedCorrelations:
+    """The same from pooled rows and an assignment; each new group is standardised anew."""
+
+    statistics: EqualityStatistics
+    pool: Pool
+    dtype: type
+
+    def __call__(self, split: Split) -> Draws:
+        groups = []
+        for members in split.members():
+            group = self.pool.take(members)
+            group -= group.mean(axis=-1, keepdims=True)
+            groups.append(unit_length(group, _CONSTANT, self.dtype))
+        return self.statistics(groups)
