@@ -10,7 +10,7 @@ from covhyp._core.entries import Entries, ScreenedEntries
 from covhyp._core.family import Family
 from covhyp._core.products import NEGLIGIBLE, reciprocal
 from covhyp._core.tiles import tiles
-from covhyp._core.types import FloatArray, Index, IntArray
+from covhyp._core.types import BoolArray, FloatArray, Index, IntArray
 from covhyp._structure.fitted import FittedStructure
 
 # Dividing by the sample variance skews a mean twice as much as its terms do, the other way.
@@ -48,6 +48,7 @@ class Residuals:
         stated = fitted.values(self._index, self._index) / self._scale**2
         self._variances = np.where(self._tested & (stated > 0), stated, self._varies)
         self.gain = fitted.gain if variance == "blended" else 1.0
+        self._null_is_zero = fitted.offset is None and fitted.family is None
         self._cache: FloatArray | None = None
         self._survey()
 
@@ -83,6 +84,10 @@ class Residuals:
         sample = _cross(self.variables, self.variables, first, second) / self.n_samples
         return sample, self.fitted.values(first, second) / self.units(first, second)
 
+    def _defined(self, first: IntArray, second: IntArray) -> BoolArray:
+        varying = self._varies[first] & self._varies[second]
+        return varying & self.fitted.region.contains(first, second)
+
     def _spreads(self, first: IntArray, second: IntArray) -> tuple[FloatArray, ...]:
         """The variance of W, its mean square, and its Gaussian variance under the null."""
         n = self.n_samples
@@ -93,8 +98,7 @@ class Residuals:
             slope = self.moved(amount[None], first, second)[0]
             along = _cross(self.variables * pull, self.variables, first, second)
             centred += slope * (slope * (pull @ pull) - 2 * along) / n
-        defined = self.fitted.region.contains(first, second)
-        defined &= self._varies[first] & self._varies[second]
+        defined = self._defined(first, second)
         centred *= defined & (centred > NEGLIGIBLE * raw)
 
         # A sample variance rises and falls with the covariance under test, which would bring the
@@ -128,6 +132,12 @@ class Residuals:
 
     def inverse_errors(self, first: IntArray, second: IntArray) -> FloatArray:
         """1 / standard error of the mean of W; 0 for an entry with no statistic."""
+        if self.variance == "blended" and self._null_is_zero:
+            # The common case, with the terms that vanish left out.
+            variance = _cross(self._squares, self._squares, first, second)
+            variance *= _SAMPLE_SHARE / self.n_samples
+            variance += (1 - _SAMPLE_SHARE) * self._kurtosis[0]
+            return np.sqrt(self.n_samples / variance) * self._defined(first, second)
         centred, square, model = self._spreads(first, second)
         if self.variance == "sample":
             variance = centred

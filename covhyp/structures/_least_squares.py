@@ -28,7 +28,7 @@ def jacobian(
     slopes = [
         (model(x + steps * unit) - value) / (steps @ unit)[:, None] for unit in np.eye(x.shape[1])
     ]
-    return np.nan_to_num(np.stack(slopes, axis=1), posinf=0.0, neginf=0.0)
+    return np.stack(slopes, axis=1)
 
 
 def least_squares(
@@ -71,6 +71,9 @@ def _step(
     """A damped Gauss-Newton step inside the bounds, and the gain that it promises."""
     lower, upper = bounds
     slopes = jacobian(lambda point: model(point, targets), x, fitted, upper)
+    # At the edge of the model's domain there is no slope, and so no sign of convergence.
+    stuck = ~np.isfinite(slopes).all(axis=(1, 2))
+    slopes[stuck] = 0.0
     descent = np.einsum("mdl,ml->md", slopes, targets - fitted)
     movable = ~(((x <= lower) & (descent < 0)) | ((x >= upper) & (descent > 0)))
     curvature = slopes @ slopes.mT * movable[:, :, None] * movable[:, None, :]
@@ -79,5 +82,5 @@ def _step(
     system = curvature / scale[:, :, None] / scale[:, None, :]
     system += damping[:, None, None] * np.eye(x.shape[1])
     step = np.linalg.solve(system, (descent * movable / scale)[..., None])[..., 0] / scale
-    promised = np.einsum("md,md->m", step, descent)
+    promised = np.where(stuck, np.inf, np.vecdot(step, descent))
     return np.clip(x + step, lower, upper), promised

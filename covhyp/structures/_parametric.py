@@ -122,7 +122,8 @@ class UserFamily(Family):
     def tangents(self, theta: FloatArray) -> FloatArray:
         x = theta[None] / self.unit
         with np.errstate(all="ignore"):
-            return jacobian(self._evaluate, x, self._evaluate(x), self.bounds[1])[0]
+            slopes = jacobian(self._evaluate, x, self._evaluate(x), self.bounds[1])[0]
+        return np.where(np.isfinite(slopes), slopes, 0.0)
 
     def _evaluate(self, x: FloatArray) -> FloatArray:
         what = "The value of Parametric's function"
