@@ -7,6 +7,7 @@ from covhyp._correlation import *  # noqa: F403
 from covhyp._covariance_equality import *  # noqa: F403
 from covhyp._matrix import *  # noqa: F403
 from covhyp._structure import *  # noqa: F403
+from covhyp._subgroups import identify_subgroups as identify_subgroups
 from covhyp._version import __version__ as __version__
 from covhyp.exceptions import CalibrationWarning as CalibrationWarning
 from covhyp.exceptions import DataWarning as DataWarning

@@ -52,7 +52,7 @@ def _copies(sample: Sample) -> IntArray:
     return varying[np.union1d(order[close], order[close + 1])]
 
 
-def _probe(sample: Sample) -> list[FloatArray]:
+def probe_rows(sample: Sample) -> list[FloatArray]:
     """Each group's first rows on evenly spread columns, standardised."""
     varying = np.flatnonzero(sample.scale)
     chosen = varying[:: -(-varying.size // _PROBE_COLUMNS)]
@@ -65,7 +65,9 @@ def _probe(sample: Sample) -> list[FloatArray]:
 def check_row_order(sample: Sample) -> None:
     """Warn when neighbouring rows are more alike, or less, than independent rows would be."""
     # Centring alone gives a lag-one correlation of -1 / n.
-    lagged = np.concatenate([(z[1:] * z[:-1]).mean(axis=1) + 1 / len(z) for z in _probe(sample)])
+    lagged = np.concatenate(
+        [(z[1:] * z[:-1]).mean(axis=1) + 1 / len(z) for z in probe_rows(sample)]
+    )
     correlation, error = lagged.mean(), lagged.std() / np.sqrt(lagged.size)
     if lagged.size >= 20 and abs(correlation) > max(0.1, 4.5 * error):
         warn(
@@ -77,12 +79,21 @@ def check_row_order(sample: Sample) -> None:
 
 
 def check_limit(sample: Sample, concerns: Collection[str], remedy: str) -> None:
-    """Warn when the data are far from what a limit assumes.
+    """Warn when the data are far from what a limit assumes."""
+    if found := find_concerns(sample, concerns):
+        warn(
+            f"The asymptotic p-value may be far off: {'; '.join(found)}. {remedy}",
+            CalibrationWarning,
+        )
+
+
+def find_concerns(sample: Sample, concerns: Collection[str]) -> list[str]:
+    """Describe those of the `concerns` that the data raise.
 
     `concerns` may hold "dimension", "size", "balance", "dependence", "tails" and "radial".
     """
     sizes, p = sample.sizes, int(np.count_nonzero(sample.scale))
-    probe = _probe(sample)
+    probe = probe_rows(sample)
     shared, kurtosis, radial = np.average([_shape(z) for z in probe], axis=0, weights=sizes)
     findings = {
         "dimension": (p < 10, f"there are only {p} variables"),
@@ -98,12 +109,7 @@ def check_limit(sample: Sample, concerns: Collection[str], remedy: str) -> None:
         "tails": (kurtosis > 2.5, f"the tails are heavy (mean excess kurtosis {kurtosis:.1f})"),
         "radial": (radial > 3, "whole rows are heavy-tailed (their lengths vary widely)"),
     }
-    found = [text for name, (present, text) in findings.items() if present and name in concerns]
-    if found:
-        warn(
-            f"The asymptotic p-value may be far off: {'; '.join(found)}. {remedy}",
-            CalibrationWarning,
-        )
+    return [text for name, (present, text) in findings.items() if present and name in concerns]
 
 
 def _shape(z: FloatArray) -> tuple[float, float, float]:

@@ -19,24 +19,32 @@ def variables_first(block: FloatArray, scale: FloatArray) -> FloatArray:
 
 
 class CovarianceDifference(ScreenedEntries):
-    """M_ij, from each group's centred variables (n_draws, p, n), given in units of `scale`."""
+    """M_ij, from each group's centred variables (n_draws, p, n), given in units of `scale`.
 
-    def __init__(self, groups: Sequence[FloatArray], scale: FloatArray) -> None:
+    With `guarded`, the variance of a difference between two groups is never taken to be less
+    than its pooled estimate.
+    """
+
+    def __init__(
+        self, groups: Sequence[FloatArray], scale: FloatArray, guarded: bool = False
+    ) -> None:
         family = Family.of(int(np.count_nonzero(scale)), df=len(groups) - 1)
         super().__init__(len(groups[0]), scale.size, family)
         self._groups = [Products(variables) for variables in groups]
         self._scale = scale
+        self._guarded = guarded
 
     @classmethod
-    def of_rows(cls, centred: Sequence[FloatArray], scale: FloatArray) -> "CovarianceDifference":
+    def of_rows(
+        cls, centred: Sequence[FloatArray], scale: FloatArray, guarded: bool = False
+    ) -> "CovarianceDifference":
         """From centred rows, (n, p) or (n_draws, n, p), in the user's units."""
-        return cls(
-            [variables_first(np.array(b, ndmin=3, copy=None), scale) for b in centred], scale
-        )
+        groups = [variables_first(np.array(rows, ndmin=3, copy=None), scale) for rows in centred]
+        return cls(groups, scale, guarded)
 
     @classmethod
     def of_split(
-        cls, variables: FloatArray, split: Split, scale: FloatArray
+        cls, variables: FloatArray, split: Split, scale: FloatArray, guarded: bool = False
     ) -> "CovarianceDifference":
         """From pooled variables (p, n), assigned to groups and centred anew."""
         groups = []
@@ -44,23 +52,32 @@ class CovarianceDifference(ScreenedEntries):
             group = np.take(variables, members, axis=1).swapaxes(0, 1)
             group -= (group @ np.full(members.shape[1], 1 / members.shape[1]))[..., None]
             groups.append(group)
-        return cls(groups, scale)
+        return cls(groups, scale, guarded)
 
     def _moments(self, rows: Index, cols: Index) -> list[tuple[FloatArray, FloatArray]]:
         return [mean_and_variance(*group.tile(rows, cols), group.size) for group in self._groups]
 
+    def _scores(
+        self, moments: list[tuple[FloatArray, FloatArray]], bound: bool = False
+    ) -> FloatArray:
+        if self._guarded:
+            (_, first), (_, second) = moments
+            ratio = self._groups[0].size / self._groups[1].size
+            first += np.maximum(first * (ratio - 1) + second * (1 / ratio - 1), 0)
+        return difference_scores(moments, bound=bound)
+
     def scores(self, rows: Index, cols: Index) -> FloatArray:
-        return difference_scores(self._moments(rows, cols))
+        return self._scores(self._moments(rows, cols))
 
     def bounds(self, rows: slice, cols: slice) -> FloatArray:
         moments = [
             mean_and_variance(*group.single.tile(rows, cols), group.size, SCREEN_SLACK)
             for group in self._groups
         ]
-        return difference_scores(moments, bound=True)
+        return self._scores(moments, bound=True)
 
     def scores_at(self, draw: IntArray, row: IntArray, col: IntArray) -> FloatArray:
-        return difference_scores(
+        return self._scores(
             [mean_and_variance(*group.at(draw, row, col), group.size) for group in self._groups]
         )
 

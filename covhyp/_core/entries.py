@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,9 @@ class Entries(ABC):
     freedom. An entry outside the hypothesis, or with no defined statistic, scores 0.
     """
 
+    # Whether `scores` takes arrays of positions as well as slices.
+    gathers: ClassVar[bool] = False
+
     def __init__(self, n_draws: int, n_features: int, family: Family) -> None:
         self.n_draws = n_draws
         self.n_features = n_features
@@ -44,7 +47,7 @@ class Entries(ABC):
 
     @abstractmethod
     def scores(self, rows: Index, cols: Index) -> FloatArray:
-        """A new array of shape (n_draws, rows, cols). Only screened models get index arrays."""
+        """A new array of shape (n_draws, rows, cols)."""
 
     def estimates(self, rows: slice, cols: slice) -> FloatArray:
         """What is compared, in the user's units, with shape (k, rows, cols).
@@ -79,6 +82,8 @@ def hits_in(tile: FloatArray, mask: BoolArray, rows: slice, cols: slice) -> Hits
 
 class ScreenedEntries(Entries):
     """A model that can bound its scores cheaply, so that only the few large ones are exact."""
+
+    gathers = True
 
     @abstractmethod
     def bounds(self, rows: slice, cols: slice) -> FloatArray:

@@ -52,41 +52,32 @@ def scan(
     `total` adds the sum of the scores and `counts` their histogram; both are otherwise zero.
     With `rng`, the histogram under the floor may be estimated from a random set of variables.
     """
-    needs_every_score = total or (counts and rng is None)
-    if entries.n_features > SCREEN_FROM and not needs_every_score:
-        found = entries.exceedances(floor)
-        if found is not None:
-            return _screened_scan(entries, found, floor, rng if counts else None)
-
+    large = entries.n_features > SCREEN_FROM
+    sampled = counts and rng is not None and large and entries.gathers
+    count_all = counts and not sampled
     maximum, sums, pooled = np.zeros(entries.n_draws), np.zeros(entries.n_draws), np.zeros(N_BINS)
 
-    def visit(rows: slice, cols: slice) -> Hits:
+    def of_tile(rows: slice, cols: slice) -> Hits:
         tile = entries.unique_scores(rows, cols)
         np.maximum(maximum, tile.max(axis=(1, 2)), out=maximum)
         if total:
             np.add(sums, tile.sum(axis=(1, 2), dtype=np.float64), out=sums)
-        if counts:
+        if count_all:
             np.add(pooled, histogram(tile), out=pooled)
         return hits_in(tile, tile > floor, rows, cols)
 
-    tail = _tail((visit(*tile) for tile in tiles(entries.n_features)), entries)
-    return Scan(maximum, sums, tail, pooled)
-
-
-def _screened_scan(
-    entries: Entries, found: Iterable[Hits], floor: float, rng: np.random.Generator | None
-) -> Scan:
-    maximum = np.zeros(entries.n_draws)
-
-    def visit(hits: Hits) -> Hits:
+    def of_screened(hits: Hits) -> Hits:
         np.maximum.at(maximum, hits.draw, hits.score)
         return hits.take(hits.score > floor)
 
-    tail = _tail(map(visit, found), entries)
-    pooled = np.zeros(N_BINS)
-    if rng is not None:
-        pooled = histogram(tail.scores) + _sampled_bulk(entries, floor, rng)
-    return Scan(maximum, np.zeros(entries.n_draws), tail, pooled)
+    screened = entries.exceedances(floor) if large and not total and not count_all else None
+    if screened is None:
+        tail = _tail((of_tile(*tile) for tile in tiles(entries.n_features)), entries)
+    else:
+        tail = _tail(map(of_screened, screened), entries)
+    if sampled and rng is not None:
+        pooled += histogram(tail.scores) + _sampled_bulk(entries, floor, rng)
+    return Scan(maximum, sums, tail, pooled)
 
 
 def _sampled_bulk(entries: Entries, floor: float, rng: np.random.Generator) -> FloatArray:

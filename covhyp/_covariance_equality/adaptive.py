@@ -1,7 +1,10 @@
 """The default test of equal covariance matrices."""
 
+from covhyp._base.diagnostics import probe_rows
 from covhyp._base.parameters import estimator
+from covhyp._base.sample import Sample
 from covhyp._covariance_equality.base import CovarianceEqualityTest
+from covhyp._covariance_equality.tails import smaller_has_heavier_tails
 
 
 @estimator
@@ -21,6 +24,13 @@ class AdaptiveCovarianceTest(CovarianceEqualityTest):
         For "bootstrap": fitted to the pooled, standardised rows. None is `SparseCovariance`.
     {shared}
 
+    Attributes
+    ----------
+    guarded_ : bool
+        True if the smaller of two groups was found to have heavier tails. The variance of each
+        entry is then at least its pooled estimate, which keeps the level; the maximum and
+        threshold components are smaller than those of the separate tests.
+
     Examples
     --------
     >>> from sklearn.datasets import load_wine
@@ -35,3 +45,15 @@ class AdaptiveCovarianceTest(CovarianceEqualityTest):
     _title = "Adaptive test of equal covariance matrices"
     _statistic_name = "joint statistic"
     _components = ("frobenius", "threshold", "max")
+
+    def _guards_variances(self, sample: Sample, calibration: str) -> bool:
+        self.guarded_ = calibration == "permutation" and smaller_has_heavier_tails(
+            probe_rows(sample)
+        )
+        return self.guarded_
+
+    def _summary_lines(self) -> list[str]:
+        lines = super()._summary_lines()
+        if self.guarded_:
+            lines.insert(3, "variances: guarded, as the smaller group has heavier tails")
+        return lines

@@ -4,8 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from covhyp._base.diagnostics import check_limit
+from covhyp._base.diagnostics import check_limit, probe_rows
 from covhyp._base.entry_test import EntryTest
+from covhyp._base.messages import warn
 from covhyp._base.nuisance import fit_covariance
 from covhyp._base.parameters import estimator
 from covhyp._base.sample import Sample
@@ -18,7 +19,9 @@ from covhyp._core.pvalues import normal_pvalue
 from covhyp._core.thresholding import Levels
 from covhyp._core.types import FloatArray
 from covhyp._covariance_equality.models import PermutedStatistics, Statistics
+from covhyp._covariance_equality.tails import smaller_has_heavier_tails
 from covhyp._estimators import SparseCovariance
+from covhyp.exceptions import CalibrationWarning
 
 # What each limit is sensitive to.
 _CONCERNS = {
@@ -60,6 +63,7 @@ class CovarianceEqualityTest(EntryTest):
             sample.scale,
             entries=self._components != ("frobenius",) or self._wants_support(),
             frobenius="frobenius" in self._components,
+            guarded=self._guards_variances(sample, calibration),
         )
         return Experiment(
             statistics([block[None] for block in sample.centred]),
@@ -68,6 +72,16 @@ class CovarianceEqualityTest(EntryTest):
             limits={"frobenius": normal_pvalue},
             levels=self._levels(),
         )
+
+    def _guards_variances(self, sample: Sample, calibration: str) -> bool:
+        """Named statistics stay as their papers define them, so here this only warns."""
+        if calibration == "permutation" and smaller_has_heavier_tails(probe_rows(sample)):
+            warn(
+                "The smaller group has heavier tails, which makes this permutation p-value too "
+                "small. AdaptiveCovarianceTest allows for that.",
+                CalibrationWarning,
+            )
+        return False
 
     def _null(self, sample: Sample, calibration: str, statistics: Statistics) -> Null | None:
         if calibration == "permutation":

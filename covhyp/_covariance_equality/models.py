@@ -21,10 +21,13 @@ class Statistics:
     scale: FloatArray
     entries: bool
     frobenius: bool
+    guarded: bool = False
 
     def __call__(self, centred: list[FloatArray]) -> Draws:
         return Draws(
-            CovarianceDifference.of_rows(centred, self.scale) if self.entries else None,
+            CovarianceDifference.of_rows(centred, self.scale, self.guarded)
+            if self.entries
+            else None,
             {"frobenius": li_chen(traces_of(centred))} if self.frobenius else {},
         )
 
@@ -33,7 +36,7 @@ class PermutedStatistics:
     """The same from pooled rows and an assignment, sharing what assignments have in common."""
 
     def __init__(self, statistics: Statistics, pooled: FloatArray, sizes: tuple[int, ...]) -> None:
-        self._scale = statistics.scale
+        self._scale, self._guarded = statistics.scale, statistics.guarded
         self._variables = variables_first(pooled, self._scale) if statistics.entries else None
         self._traces = PooledTraces(pooled) if statistics.frobenius else None
         self._rows32 = None
@@ -49,7 +52,7 @@ class PermutedStatistics:
         statistics = {} if self._traces is None else {"frobenius": li_chen(self._traces(split))}
         if self._variables is None:
             return Draws(None, statistics)
+        options = split, self._scale, self._guarded
         if self._rows32 is not None and len(split.order) > 1:
-            screened = PermutedDifference(self._variables, self._rows32, split, self._scale)
-            return Draws(screened, statistics)
-        return Draws(CovarianceDifference.of_split(self._variables, split, self._scale), statistics)
+            return Draws(PermutedDifference(self._variables, self._rows32, *options), statistics)
+        return Draws(CovarianceDifference.of_split(self._variables, *options), statistics)

@@ -31,24 +31,34 @@ _NEARLY_BALANCED = 1.2
 
 def screen_pays(sizes: tuple[int, ...], n_features: int) -> bool:
     """In tiny groups the allowance for centring is too wide; in huge ones tiles leave the cache."""
-    return len(sizes) == 2 and n_features > 200 and min(sizes) >= 12 and sum(sizes) <= 4000
+    return len(sizes) == 2 and n_features > 200 and min(sizes) >= 25 and sum(sizes) <= 4000
 
 
 class PermutedDifference(Entries):
     """M_ij of pooled `variables` (p, n), centred and in units of `scale`, under a two-way split.
 
-    `rows32` is their transpose in float32.
+    `rows32` is their transpose in float32. `guarded` only lowers scores, so the screen holds.
     """
 
+    gathers = True
+
     def __init__(
-        self, variables: FloatArray, rows32: FloatArray, split: Split, scale: FloatArray
+        self,
+        variables: FloatArray,
+        rows32: FloatArray,
+        split: Split,
+        scale: FloatArray,
+        guarded: bool = False,
     ) -> None:
         super().__init__(len(split.order), scale.size, Family.of(int(np.count_nonzero(scale))))
         self._variables, self._rows32, self._split, self._scale = variables, rows32, split, scale
+        self._guarded = guarded
 
     def _exact(self, draw: int, chosen: Index = slice(None)) -> CovarianceDifference:
         split = Split(self._split.order[draw : draw + 1], self._split.sizes)
-        return CovarianceDifference.of_split(self._variables[chosen], split, self._scale[chosen])
+        return CovarianceDifference.of_split(
+            self._variables[chosen], split, self._scale[chosen], self._guarded
+        )
 
     def scores(self, rows: Index, cols: Index) -> FloatArray:
         index = np.arange(self.n_features)

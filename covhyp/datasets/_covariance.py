@@ -57,7 +57,7 @@ def make_covariance_change(
     """
     check_choice("design", design, ("autoregressive", "blocks"))
     check_between("strength", strength, 0, np.inf, closed=True)
-    count = _n_signals(n_samples, n_features, sparsity)
+    count = max(1, _n_signals(n_samples, n_features, sparsity) // 2)
     rng = np.random.default_rng(draw_seeds(random_state, 1))
     index = np.arange(n_features)
     if design == "autoregressive":
@@ -87,9 +87,9 @@ def make_mixed_signals(
 ) -> Bunch:
     """Two samples for support recovery: 0.6 I, against 0.6 I with signals beside the diagonal.
 
-    This is the model of table 2 in Chen, Guo and Qiu (2023). As printed its second matrix is
-    not positive definite when the signals form one chain, so they are placed on disjoint pairs
-    of neighbours, (0, 1), (2, 3), ...
+    This is the model of table 2 in Chen, Guo and Qiu (2023) as the authors' code builds it:
+    ``q ** (1 - beta)`` signals, strongest first, on the disjoint pairs (0, 1), (2, 3), ... until
+    those run out. The chain of signals that the paper prints is not positive definite.
 
     Parameters
     ----------
@@ -98,7 +98,7 @@ def make_mixed_signals(
     strengths : triple of float, default=(0.8, 0.6, 0.5)
         The paper's r for 20%, 40% and 40% of the signals.
     sparsity, distribution, random_state
-        As for `make_covariance_change`; `sparsity` must leave at most p / 2 signals.
+        As for `make_covariance_change`.
 
     Returns
     -------
@@ -109,13 +109,12 @@ def make_mixed_signals(
     --------
     >>> from covhyp.datasets import make_mixed_signals
     >>> int(make_mixed_signals(random_state=0).support.sum()) // 2
-    35
+    50
     """
     count = _n_signals(n_samples, n_features, sparsity)
-    if 2 * count > n_features:
-        raise ValueError(f"sparsity={sparsity} gives more than p / 2 signals. Raise it.")
-    levels = np.asarray(strengths)[np.searchsorted([0.2, 0.6], (np.arange(count) + 0.5) / count)]
-    spaced = np.column_stack([levels, np.zeros(count)]).ravel()[:-1]
+    kinds = np.searchsorted([count // 5, 3 * count // 5], np.arange(count), side="right")
+    levels = np.asarray(strengths, dtype=float)[kinds[: n_features // 2]]
+    spaced = np.column_stack([levels, np.zeros(levels.size)]).ravel()[:-1]
     change = _signals(spaced, n_samples, n_features)
     rng = np.random.default_rng(draw_seeds(random_state, 1))
     return _samples(rng, n_samples, 0.6 * np.eye(n_features), change, distribution)
@@ -128,7 +127,7 @@ def _n_signals(n_samples: tuple[int, int], n_features: int, sparsity: float) -> 
         check_integer("n_samples", size, 1)
     check_integer("n_features", n_features, 2)
     check_between("sparsity", sparsity, 0, 1)
-    return max(1, math.floor((n_features * (n_features + 1) / 2) ** (1 - sparsity) / 2))
+    return math.floor((n_features * (n_features + 1) / 2) ** (1 - sparsity))
 
 
 def _signals(strengths: FloatArray, n_samples: tuple[int, int], p: int) -> FloatArray:

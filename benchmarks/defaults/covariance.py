@@ -1,0 +1,134 @@
+"""The tests of equal covariance matrices: size on real data, and power."""
+
+import importlib.util
+from functools import cache
+
+import numpy as np
+from scipy import linalg
+
+from benchmarks.harness import rejected
+from benchmarks.real_data import leukaemia, random_split, returns
+from covhyp import AdaptiveCovarianceTest
+from covhyp.datasets import make_covariance_change
+from covhyp.datasets._draw import innovations, symmetric_root
+
+P = 100
+COMPONENTS = ("frobenius", "threshold", "max")
+
+
+@cache
+def _root():
+    return symmetric_root(linalg.toeplitz(0.5 ** np.arange(P)))
+
+
+def _simulated(*groups):
+    return lambda rng: [innovations(rng, (n, P), kind) @ _root() for n, kind in groups]
+
+
+def _split(data, *sizes):
+    return lambda rng: random_split(rng, data.to_numpy(), sizes, P)
+
+
+def _nulls(options):
+    stocks, genes = returns(options.data), leukaemia(options.data)[0]
+    return {
+        "returns, 60/60": _split(stocks, 60, 60),
+        "returns, 30/90": _split(stocks, 30, 90),
+        "genes, 45/45": _split(genes, 45, 45),
+        "genes, 20/70": _split(genes, 20, 70),
+        "Gaussian, 15/60": _simulated((15, "normal"), (60, "normal")),
+        "multivariate t8, 60/60": _simulated((60, "multivariate-t8"), (60, "multivariate-t8")),
+        "t5 against Gaussian, 40/80": _simulated((40, "t5"), (80, "normal")),
+    }
+
+
+def _default(rng, samples, **settings):
+    samples = list(samples)
+    labels = np.repeat(range(len(samples)), [len(sample) for sample in samples])
+    test = AdaptiveCovarianceTest(n_resamples=99, random_state=rng, **settings)
+    return test.fit(np.concatenate(samples), labels)
+
+
+def _peer(X, Y):
+    if importlib.util.find_spec("covtest") is None:
+        return {}
+    from covtest.methods.hypothesis_two_sample import cai_2013_two_sample
+
+    return {"scikit-covtest max": cai_2013_two_sample(X, Y)["p_value"]}
+
+
+def size(options):
+    """Rejections at 5% under a true null, p = 100: 1,000 replications of 99 permutations.
+
+    Each group's columns are shifted by means of their own, drawn with a spread of 3 standard
+    deviations. The last columns are the papers' limits on the same data.
+    """
+    for name, draw in _nulls(options).items():
+
+        def trial(rng, draw=draw):
+            X, Y = (data + 3 * data.std() * rng.normal(size=P) for data in draw(rng))
+            test = _default(rng, [X, Y])
+            limits = _default(rng, [X, Y], calibration="asymptotic", support=None)
+            row = {"default": test.pvalue_, "any pair selected": float(test.edges_.empty)}
+            row |= {f"{c}, limit": limits.components_.pvalue[c] for c in COMPONENTS}
+            return row | _peer(X, Y)
+
+        results = options.replicate(name, trial, 1000)
+        yield {"data, sizes": name} | {column: rejected(results[column]) for column in results}
+
+
+def size_elsewhere(options):
+    """Rejections at 5% by the default in further true nulls: 500 replications of 99 permutations."""
+    stocks, genes = returns(options.data), leukaemia(options.data)[0]
+    nulls = {
+        "multivariate t5 against Gaussian, 40/80": _simulated(
+            (40, "multivariate-t5"), (80, "normal")
+        ),
+        "t5 against Gaussian, 60/60": _simulated((60, "t5"), (60, "normal")),
+        "t5 against Gaussian, 80/40": _simulated((80, "t5"), (40, "normal")),
+        "returns, 30/40/50": _split(stocks, 30, 40, 50),
+        "genes, 10/20/25/35": _split(genes, 10, 20, 25, 35),
+    }
+    for name, draw in nulls.items():
+
+        def trial(rng, draw=draw):
+            return {"p": _default(rng, draw(rng), support=None).pvalue_}
+
+        yield {"data, sizes": name, "default": rejected(options.replicate(name, trial, 500).p)}
+
+
+def _dense(rng):
+    X, Y = rng.standard_normal((2, 60, P))
+    return X @ _root(), Y @ symmetric_root(linalg.toeplitz(0.6 ** np.arange(P)))
+
+
+def _faint(rng):
+    data = make_covariance_change((60, 60), P, strength=0.6, sparsity=0.6, random_state=rng)
+    return data.X, data.Y
+
+
+def _single(rng):
+    X, Y = rng.standard_normal((2, 60, P))
+    Y[:, 1] = 0.95 * Y[:, 0] + np.sqrt(1 - 0.95**2) * Y[:, 1]
+    return X, Y
+
+
+def power(options):
+    """Power at 5%, n = 60 + 60, p = 100: 400 replications of 199 permutations."""
+    alternatives = {
+        "dense: AR(0.5) against AR(0.6)": _dense,
+        "rare and faint: r = 0.6, beta = 0.6": _faint,
+        "one entry: 0 against 0.95": _single,
+    }
+    for name, draw in alternatives.items():
+
+        def trial(rng, draw=draw):
+            X, Y = draw(rng)
+            test = AdaptiveCovarianceTest(n_resamples=199, support=None, random_state=rng).fit(X, Y)
+            return {"adaptive": test.pvalue_, **test.components_.pvalue} | _peer(X, Y)
+
+        results = options.replicate(name, trial, 400)
+        yield {"alternative": name} | {column: rejected(results[column]) for column in results}
+
+
+TABLES = [size, size_elsewhere, power]
