@@ -6,6 +6,7 @@ A suite is a package. Each of its modules lists functions in `TABLES`; a functio
 
 import argparse
 import importlib
+import inspect
 import pkgutil
 import re
 import time
@@ -113,7 +114,7 @@ def main(suite: str) -> None:
         parser.error(f"no table starts with {arguments.names}")
     options = Options(arguments.data, arguments.scale, arguments.jobs)
     for name in chosen:
-        print(f"\n## {name}\n\n{tables[name].__doc__ or ''}\n", flush=True)
+        print(f"\n## {name}\n\n{inspect.getdoc(tables[name]) or ''}\n", flush=True)
         try:
             with threadpool_limits(1):
                 table = markdown(list(tables[name](options)))

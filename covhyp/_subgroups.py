@@ -67,8 +67,8 @@ def identify_subgroups(
     >>> Y[:, :10] += Y[:, :1]
     >>> test = AdaptiveCovarianceTest(random_state=0)
     >>> table = identify_subgroups(test, X, Y, variable_groups=np.repeat(["a", "b", "c"], 10))
-    >>> table.loc[table["reject"], ["group_1", "group_2"]].values.tolist()
-    [['a', 'a']]
+    >>> table.loc[0, ["group_1", "group_2", "pvalue_adjusted"]].tolist()
+    ['a', 'a', np.float64(0.001)]
     """
     if not isinstance(test, EntryTest):
         raise TypeError(

@@ -69,7 +69,8 @@ def size(options):
             X, Y = (data + 3 * data.std() * rng.normal(size=P) for data in draw(rng))
             test = _default(rng, [X, Y])
             limits = _default(rng, [X, Y], calibration="asymptotic", support=None)
-            row = {"default": test.pvalue_, "any pair selected": float(test.edges_.empty)}
+            strongest = min(test.edges_["pvalue_adjusted"], default=1.0)
+            row = {"default": test.pvalue_, "any pair selected": strongest}
             row |= {f"{c}, limit": limits.components_.pvalue[c] for c in COMPONENTS}
             return row | _peer(X, Y)
 
@@ -78,7 +79,7 @@ def size(options):
 
 
 def size_elsewhere(options):
-    """Rejections at 5% by the default in further true nulls: 500 replications of 99 permutations."""
+    """Rejections at 5% by the default in more true nulls: 500 replications of 99 permutations."""
     stocks, genes = returns(options.data), leukaemia(options.data)[0]
     nulls = {
         "multivariate t5 against Gaussian, 40/80": _simulated(
@@ -99,11 +100,11 @@ def size_elsewhere(options):
 
 def _dense(rng):
     X, Y = rng.standard_normal((2, 60, P))
-    return X @ _root(), Y @ symmetric_root(linalg.toeplitz(0.6 ** np.arange(P)))
+    return X @ _root(), Y @ symmetric_root(linalg.toeplitz(0.62 ** np.arange(P)))
 
 
 def _faint(rng):
-    data = make_covariance_change((60, 60), P, strength=0.6, sparsity=0.6, random_state=rng)
+    data = make_covariance_change((60, 60), P, strength=0.8, sparsity=0.5, random_state=rng)
     return data.X, data.Y
 
 
@@ -116,8 +117,8 @@ def _single(rng):
 def power(options):
     """Power at 5%, n = 60 + 60, p = 100: 400 replications of 199 permutations."""
     alternatives = {
-        "dense: AR(0.5) against AR(0.6)": _dense,
-        "rare and faint: r = 0.6, beta = 0.6": _faint,
+        "dense: AR(0.5) against AR(0.62)": _dense,
+        "rare and faint: r = 0.8, beta = 0.5": _faint,
         "one entry: 0 against 0.95": _single,
     }
     for name, draw in alternatives.items():

@@ -146,7 +146,7 @@ class BaseCovTest(BaseEstimator):
 
     def _store(self, sample: Sample, analysis: Analysis) -> None:
         self.n_samples_, self.n_omitted_ = sample.sizes, sample.n_omitted
-        self.n_features_in_ = sample.n_features
+        self.n_features_in_, self._n_spent = sample.n_features, sample.n_spent
         if sample.columns is not None and all(isinstance(name, str) for name in sample.columns):
             self.feature_names_in_ = sample.columns
         if sample.classes is not None:
@@ -169,6 +169,7 @@ class BaseCovTest(BaseEstimator):
         if hasattr(self, "classes_"):
             sizes = [f"{size} ({name})" for size, name in zip(sizes, self.classes_, strict=True)]
         omitted = f"; {self.n_omitted_:,} incomplete rows left out" if self.n_omitted_ else ""
+        omitted += f"; {self._n_spent:,} rows spent on covariates" if self._n_spent else ""
         calibration = self.calibration_
         if self.null_distribution_ is not None:
             count = self.null_distribution_.size
