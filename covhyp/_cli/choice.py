@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import covhyp
 from covhyp import structures
 from covhyp._base.base import BaseCovTest
 from covhyp._cli.inputs import read_target
 from covhyp._cli.sample import Record, Sample
+from covhyp._correlation import CorrelationEqualityTest, CorrelationStructureTest
 from covhyp._covariance_equality import (
     AdaptiveCovarianceTest,
     FrobeniusCovarianceTest,
     MaxCovarianceTest,
     MultiThresholdTest,
 )
+from covhyp._matrix import MatrixCorrelationTest, MatrixDiagonalTest, SeparabilityTest
+from covhyp._structure import CovarianceStructureTest, PrecisionStructureTest
 from covhyp._tables.text import listing, quote
 
 _COVARIANCE_TESTS = {
@@ -57,7 +59,7 @@ def choose_test(
     elif args.spearman or args.matrix == "correlation":
         if args.matrix == "covariance":
             raise ValueError("--spearman compares correlations, so leave out --covariance.")
-        test = covhyp.CorrelationEqualityTest(method="spearman" if args.spearman else "pearson")
+        test = CorrelationEqualityTest(method="spearman" if args.spearman else "pearson")
     else:
         name = given.pop("statistic") or "adaptive"
         if name not in _COVARIANCE_TESTS:
@@ -104,24 +106,27 @@ def _structure(
 
 def _structure_test(args: Namespace, structure: structures.Structure) -> BaseCovTest:
     if args.matrix == "correlation":
-        return covhyp.CorrelationStructureTest(structure=structure)
+        return CorrelationStructureTest(structure=structure)
     if args.matrix == "precision":
-        return covhyp.PrecisionStructureTest(structure=structure)
-    return covhyp.CovarianceStructureTest(structure=structure)
+        return PrecisionStructureTest(structure=structure)
+    return CovarianceStructureTest(structure=structure)
 
 
 def _matrix_test(args: Namespace, sample: Sample) -> BaseCovTest:
+    names: dict[str, Any] = {
+        "column_names" if args.axis == "columns" else "row_names": sample.names
+    }
     if args.command == "compare":
         if args.matrix == "covariance" or args.spearman:
             raise ValueError(
                 "matrix-valued observations are compared by Pearson correlations only."
             )
-        return covhyp.MatrixCorrelationTest(names=sample.names)
+        return MatrixCorrelationTest(**names)
     if args.matrix == "precision" or args.structure not in ("diagonal", "separable"):
         raise ValueError(
             "for matrix-valued observations --structure is diagonal or separable, "
             "and --precision does not apply."
         )
     if args.structure == "separable":
-        return covhyp.SeparabilityTest()
-    return covhyp.MatrixDiagonalTest(names=sample.names)
+        return SeparabilityTest()
+    return MatrixDiagonalTest(**names)

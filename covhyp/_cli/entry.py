@@ -5,9 +5,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from covhyp._cli.options import build_parser
+from covhyp._cli.options import build_parser, in_options
 from covhyp._cli.run import run
-from covhyp._tables.text import clean
 
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 1, 130, 141
 
@@ -29,12 +28,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except (ValueError, TypeError, ImportError, MemoryError) as error:
-        return _fail(str(error) or "out of memory. Keep fewer variables with --top.")
+        return _fail(str(error) or "out of memory. Keep fewer variables.")
     except Exception as error:
         return _fail(f"a fault in covhyp itself ({type(error).__name__}: {error}).", INTERNAL_ERROR)
     return 0
 
 
 def _fail(message: str, code: int = BAD_INPUT) -> int:
-    print(f"covhyp: error: {clean(message)}", file=sys.stderr)
+    print(f"covhyp: error: {in_options(message)}", file=sys.stderr)
     return code

@@ -1,11 +1,13 @@
 """The commands and their options."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
 from covhyp._core.support import RULES
+from covhyp._tables.text import clean
 from covhyp._version import __version__
 
 STRUCTURES = (
@@ -23,6 +25,23 @@ STRUCTURES = (
 )
 _FORMATS = "CSV, TSV, .xlsx or Parquet, gzipped or not; .npz for matrix-valued observations"
 _EXIT_CODES = "The exit code is 0 when the test ran, whatever its verdict, and 2 for bad input."
+
+_OPTION_FOR = {
+    r"\b(calibration|statistic|support)=['\"]([\w-]+)['\"]": r"--\1 \2",
+    r"\bn_resamples=": "--resamples ",
+    r"\bn_resamples\b": "--resamples",
+    r"nan_policy=['\"]omit['\"]": "--drop-incomplete",
+    r"covhyp\.preprocessing\.Prewhitener( or long[-_]run[^;.]*)?": "--prewhiten",
+    r"\bResidualizer\b": "--covariates",
+    r"\bgroups=": "--subjects",
+}
+
+
+def in_options(message: str) -> str:
+    """A message of the library on one line, with options in place of its parameters."""
+    for pattern, option in _OPTION_FOR.items():
+        message = re.sub(pattern, option, message)
+    return clean(message)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -105,6 +124,9 @@ def build_parser() -> argparse.ArgumentParser:
     question.add_argument(
         "--subjects", metavar="COLUMN", help="who was measured, if some were more than once"
     )
+    question.add_argument(
+        "--top", type=_at_least(2), metavar="N", help="compare the N variables of largest variance"
+    )
 
     structure = command(
         "structure",
@@ -116,7 +138,7 @@ def build_parser() -> argparse.ArgumentParser:
         "eeg.npz --structure separable",
     )
     structure.add_argument("files", nargs=1, type=Path, metavar="FILE", help=_FORMATS)
-    structure.set_defaults(by=None, groups=[], subjects=None)
+    structure.set_defaults(by=None, groups=[], subjects=None, top=None)
     question = structure.add_argument_group("the question")
     question.add_argument(
         "--structure",
@@ -145,9 +167,8 @@ def build_parser() -> argparse.ArgumentParser:
         "",
         "--report demo.html",
     )
-    demo.set_defaults(
-        files=[], samples=None, variable_groups=None, target=None, axis=None, spearman=False
-    )
+    absent = ("samples", "variable_groups", "target", "axis", "spearman", "prewhiten")
+    demo.set_defaults(files=[], **dict.fromkeys(absent))
     _add_matrix(demo.add_argument_group("the question"), "covariance", "correlation")
     _add_test(demo)
     _add_output(demo)
@@ -189,7 +210,7 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN=VALUE",
         help="use only these observations; may be repeated",
     )
-    add("--top", type=_at_least(2), metavar="N", help="use the N variables of largest variance")
+    add("--prewhiten", action="store_true", help="for time series: remove serial dependence first")
     add("--drop-incomplete", action="store_true", help="leave out observations with missing values")
     add(
         "--variables-in-rows",
@@ -215,8 +236,8 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add(
         "--statistic",
         metavar="NAME",
-        help="adaptive (the default) combines frobenius, for many small departures, max, for a "
-        "few large ones, and threshold, for what lies between",
+        help="frobenius, for many small departures; max, for a few large ones; threshold, for what "
+        "lies between; or adaptive, which joins them (default: adaptive; for .npz, max)",
     )
     add(
         "--calibration",

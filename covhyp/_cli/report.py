@@ -96,7 +96,7 @@ def _about_pairs(result: Result, edges: pd.DataFrame) -> str:
     words = []
     if len(edges) > _PAIRS_SHOWN:
         words.append(f"These are {_PAIRS_SHOWN} of {len(edges):,}; --edges saves them all.")
-    labels = getattr(result.test, "classes_", ())
+    labels = list(getattr(result.test, "classes_", []))
     if len(labels) == 2:
         first, second = labels
         words.append(f"z is for {first} minus {second}; the change is from {first} to {second}.")

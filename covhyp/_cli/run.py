@@ -9,15 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from covhyp._base.base import BaseCovTest
 from covhyp._cli.choice import choose_test
 from covhyp._cli.inputs import demo_sample, read_sample, read_variable_groups
+from covhyp._cli.options import in_options
 from covhyp._cli.outputs import check_destinations, is_workbook, table_bytes, write_atomically
 from covhyp._cli.report import render_report
 from covhyp._cli.result import Result, as_json
 from covhyp._cli.sample import Record, Sample
 from covhyp._extras import import_extra
-from covhyp._tables.text import clean
+from covhyp._tables.text import clean, listing
+from covhyp.preprocessing import Prewhitener, Residualizer
 
 _DEMO_NOTE = (
     "The data are 30 measurements of cell nuclei in 569 breast tumours, by diagnosis (Wolberg, "
@@ -43,8 +44,8 @@ def run(args: Namespace, argv: Sequence[str]) -> None:
     _tell("note", record.notes[:shown])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        _fit(test, sample, record)
-    messages = list(dict.fromkeys(clean(str(warning.message)) for warning in caught))
+        test.fit(_adjusted(sample, args, record), sample.labels, groups=sample.subjects)
+    messages = list(dict.fromkeys(in_options(str(warning.message)) for warning in caught))
     _tell("note", record.notes[shown:])
     _tell("warning", messages)
 
@@ -68,13 +69,26 @@ def _check_outputs(args: Namespace) -> None:
         import_extra("openpyxl", "excel")
 
 
-def _fit(test: BaseCovTest, sample: Sample, record: Record) -> None:
-    X: Any = sample.values
-    if X.ndim == 2 and sample.names is not None:
-        X = pd.DataFrame(X, columns=sample.names)
-    if len(sample.covariates.columns):
-        raise ValueError("--covariates is not available yet.")
-    test.fit(X, sample.labels, groups=sample.subjects)
+def _adjusted(sample: Sample, args: Namespace, record: Record) -> Any:
+    """The data as the test takes them, without covariates and serial dependence."""
+    X, covariates = sample.values, sample.covariates
+    if X.ndim == 3:
+        if covariates.size or args.prewhiten:
+            raise ValueError("--covariates and --prewhiten apply to tables, not to matrices.")
+        return X
+    frame = pd.DataFrame(X, columns=sample.names or [f"x{j}" for j in range(X.shape[1])])
+    if covariates.size:
+        residualizer = Residualizer().set_output(transform="pandas")
+        frame = residualizer.fit_transform(frame, sample.labels, covariates=covariates)
+        record.notes.append(
+            f"Regressed out {listing(covariates)}, which uses up "
+            f"{residualizer.spent_rows_.size} of the {len(frame):,} observations."
+        )
+    if args.prewhiten:
+        prewhitener = Prewhitener("auto").set_output(transform="pandas")
+        frame = prewhitener.fit_transform(frame, sample.labels)
+        record.notes.append(f"Tested the innovations of AR({prewhitener.order_}) models.")
+    return frame
 
 
 def _tell(kind: str, messages: Iterable[str]) -> None:

@@ -77,7 +77,7 @@ def _find_header(grid: Grid, expect: str | None) -> tuple[int | None, int]:
     sample = cells[np.linspace(len(cells) // 2, len(cells) - 1, 15).astype(int)]
     numeric_columns = _numeric(sample).mean(axis=0) > 0.5
 
-    candidates = []
+    candidates: list[int] = []
     for i in wide:
         is_number = _numeric(cells[i])[numeric_columns]
         if is_number.any() and (is_number.mean() > 0.5 or candidates):

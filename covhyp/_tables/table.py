@@ -1,12 +1,9 @@
 """Named columns of text that remember where in the file they came from."""
 
 import difflib
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from covhyp._core.types import BoolArray
+from covhyp._core.types import IntArray
 from covhyp._tables.grid import TextArray
 from covhyp._tables.text import clean, fold, listing, quote
 
@@ -56,9 +53,8 @@ class Table:
             raise ValueError(f"there is no {self.kind} {quote(name)}. {hint}")
         return found[0]
 
-    def take(self, keep: BoolArray | Sequence[int]) -> "Table":
+    def take(self, rows: IntArray | list[int]) -> "Table":
         """Some of the observations. The notes stay shared."""
-        rows = np.arange(len(self.cells))[np.asarray(keep)]
         return replace(
             self,
             cells=self.cells[rows],

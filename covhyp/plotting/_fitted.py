@@ -39,7 +39,7 @@ class Pairs:
             row=self.row[positions],
             col=self.col[positions],
             z=self.z[positions],
-            n_selected=np.count_nonzero(positions < self.n_selected),
+            n_selected=int(np.searchsorted(positions, self.n_selected)),
         )
 
     def matrices(self, variables: IntArray) -> tuple[FloatArray, BoolArray]:

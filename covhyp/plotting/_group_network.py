@@ -14,7 +14,7 @@ from covhyp.plotting._fitted import counts_by_group
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WIDEST = 9.0
+_WIDEST, _LABEL_HEIGHT = 9.0, 45.0  # points
 
 
 class GroupNetworkDisplay:
@@ -98,7 +98,8 @@ class GroupNetworkDisplay:
         self.lines_ = _style.draw_chords(
             ax, points[row], points[col], linewidths=widths, colors=_style.INK, alpha=0.4
         )
-        _style.frame_circle(ax, 1.9, 1.35)
+        reach = 1 / (1 - min(2 * _LABEL_HEIGHT / _style.side_in_points(ax), 0.6))
+        _style.frame_circle(ax, 1.4 * reach, reach)
 
         within = counts.diagonal()
         crowding = min(1, 16 / max(len(counts), 1))

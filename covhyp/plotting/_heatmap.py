@@ -148,7 +148,8 @@ class HeatmapDisplay:
         reach = np.abs(np.nan_to_num(z)).max(initial=3.0)  # so that noise stays pale
         signed = bool((z < 0).any())
         scale = {} if "norm" in imshow_options else {"vmin": -reach * signed, "vmax": reach}
-        defaults = {"cmap": _style.DIVERGING if signed else "Reds", "interpolation": "none"}
+        colours = _style.DIVERGING if signed else "Reds"
+        defaults: dict[str, Any] = {"cmap": colours, "interpolation": "none"}
         self.im_ = ax.imshow(z, **(defaults | scale | imshow_options))
         ax.set_facecolor(_UNKNOWN)
         ax.spines[:].set_visible(False)
@@ -159,8 +160,8 @@ class HeatmapDisplay:
         cell = 0.8 * _style.side_in_points(ax) / max(len(z), 1)
         row, col = np.nonzero(np.asarray(self.support))
         dark = self.im_.to_rgba(z[row, col])[:, :3] @ [0.3, 0.59, 0.11] < 0.45
-        colours = np.where(dark, "white", "black")
-        self.marks_ = ax.scatter(col, row, s=min(0.3 * cell, 5) ** 2, c=colours, linewidths=0)
+        inks = np.where(dark, "white", "black")
+        self.marks_ = ax.scatter(col, row, s=min(0.3 * cell, 5) ** 2, c=inks, linewidths=0)
 
         font = min(9, 0.95 * cell)
         names = (

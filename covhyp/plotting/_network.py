@@ -107,7 +107,7 @@ class NetworkDisplay:
         shown = np.union1d(drawn.row, drawn.col)
         z, _ = drawn.matrices(shown)
         groups = groups_of(variable_groups, pairs.names, shown)
-        order = cluster_order(np.isfinite(z) | np.eye(shown.size, dtype=bool), groups)
+        order = cluster_order(np.maximum(np.isfinite(z), np.eye(shown.size)), groups)
         names = [pairs.names[j] for j in shown[order]]
         part = f"{drawn.z.size} of the " if drawn.z.size < pairs.n_selected else ""
         caption = f"{part}{pairs.n_selected:,} selected pairs ({pairs.rule})."
@@ -187,9 +187,10 @@ class NetworkDisplay:
         area = min(0.9 * spacing, 12) ** 2 * (0.25 + 0.75 * degree / degree.max(initial=1))
         ring = np.where(np.isfinite(z.diagonal()), "black", "white")
         groups = [None] * len(z) if self.groups is None else self.groups
-        entries = []
+        entries: list[tuple[Artist, str]] = []
         for name, own, style in _style.each_group(groups):
             x, y = points[own].T
-            ax.scatter(x, y, s=area[own], edgecolors=ring[own], linewidths=1, zorder=3, **style)
+            edges = ring[own].tolist()
+            ax.scatter(x, y, s=area[own], edgecolors=edges, linewidths=1, zorder=3, **style)
             entries.append((ax.scatter([], [], **style), name))
         return [] if self.groups is None else entries

@@ -110,7 +110,7 @@ class NullDistributionDisplay:
         self.figure_ = ax.figure
         draws = np.asarray(self.null_distribution, dtype=float)
         bins = int(np.clip(np.sqrt(draws.size), 5, 40))
-        defaults = {"bins": bins, "color": _style.NEUTRAL, "edgecolor": "white", "linewidth": 0.4}
+        defaults: dict[str, Any] = {"bins": bins, "color": _style.NEUTRAL, "rwidth": 0.92}
         self.bars_ = ax.hist(draws, **(defaults | hist_options))[2]
 
         spread = np.ptp(draws)

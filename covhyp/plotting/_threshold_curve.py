@@ -104,6 +104,7 @@ class ThresholdCurveDisplay:
         if self.critical_value is not None:
             bar = ax.axhline(self.critical_value, color=_style.INK, linestyle="--", linewidth=1)
             entries.append((bar, f"critical value {self.critical_value:.3g}"))
+        ax.set_xlim(min(0.48, levels.min() - 0.02), max(0.97, levels.max() + 0.02))
         ax.set(xlabel="level s, for the threshold 4 s log p", ylabel="standardised sum")
         ax.spines[["top", "right"]].set_visible(False)
         _style.add_legend(ax, entries)

@@ -4,10 +4,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.signal import lfilter
+from sklearn.base import clone
 
 import covhyp
-from covhyp import AdaptiveCovarianceTest, MaxCovarianceTest
+from covhyp import AdaptiveCovarianceTest, MaxCovarianceTest, structures
+from covhyp.preprocessing import Prewhitener, Residualizer
 
 VARIABLES = list("abcdef")
 
@@ -104,6 +108,91 @@ def test_subjects_make_the_design_paired(result_of, patients):
     result = result_of("compare data.csv --by group --subjects who --ignore b")
     X, y = patients[list("acdef")], patients["group"]
     assert_same(result, AdaptiveCovarianceTest(), X, y, groups=subjects)
+
+
+def test_covariates_are_regressed_out(result_of, patients):
+    table = patients.assign(sex=np.random.default_rng(0).choice(["F", "M"], 120))
+    table.to_csv("data.csv", index=False)
+    result = result_of("compare data.csv --by group --covariates f Sex")
+    residuals = Residualizer(["f", "sex"]).fit_transform(
+        table.drop(columns="group"), table["group"]
+    )
+    assert_same(result, AdaptiveCovarianceTest(), residuals, table["group"])
+    assert result["n_samples"] == [58, 58]
+
+
+def test_the_warning_about_time_series_names_the_option_that_ends_it(result_of, patients):
+    table = patients.sort_values("group", kind="stable")
+    table[VARIABLES] = lfilter([1], [1, -0.7], table[VARIABLES], axis=0)
+    table.to_csv("data.csv", index=False)
+    assert "--prewhiten" in result_of("compare data.csv --by group")["warnings"][0]
+    result = result_of("compare data.csv --by group --prewhiten")
+    innovations = Prewhitener("auto").fit_transform(table[VARIABLES], table["group"])
+    assert_same(result, AdaptiveCovarianceTest(), innovations, table["group"])
+    assert result["warnings"] == []
+
+
+@pytest.mark.parametrize("method", ["pearson", "spearman"])
+def test_correlations(method, result_of, patients):
+    option = "--spearman" if method == "spearman" else "--correlation"
+    result = result_of(f"compare data.csv --by group {option}")
+    test = covhyp.CorrelationEqualityTest(method=method)
+    assert_same(result, test, patients[VARIABLES], patients["group"])
+
+
+TARGET = pd.DataFrame(np.diag(np.linspace(0.8, 1.3, 6)), VARIABLES, VARIABLES)
+STRUCTURES = {
+    "": covhyp.CovarianceStructureTest(),
+    "--precision": covhyp.PrecisionStructureTest(),
+    "--structure banded --bandwidth 1": covhyp.CovarianceStructureTest(structures.Banded(1)),
+    "--structure identity": covhyp.CovarianceStructureTest(structures.Fixed(np.eye(6))),
+    "--structure spherical": covhyp.CovarianceStructureTest(structures.Spherical()),
+    "--structure fixed --target target.csv": covhyp.CovarianceStructureTest(
+        structures.Fixed(TARGET)
+    ),
+    "--structure block-diagonal --variable-groups blocks.csv": covhyp.CovarianceStructureTest(
+        structures.BlockDiagonal(list("xxyyzz"))
+    ),
+    "--correlation --structure compound-symmetry": covhyp.CorrelationStructureTest(
+        structures.CompoundSymmetry()
+    ),
+}
+
+
+@pytest.mark.parametrize("options", STRUCTURES)
+def test_structures(options, result_of, patients):
+    TARGET.iloc[::-1, ::-1].to_csv("target.csv")
+    Path("blocks.csv").write_text("name,block\nF,z\ne,z\na,x\nb,X\nc,y\nd,y\nother,y\n")
+    result = result_of(f"structure data.csv --where group=case {options}")
+    assert_same(result, clone(STRUCTURES[options]), patients[VARIABLES][::2])
+
+
+def test_matrix_valued_observations(result_of, covhyp_cli):
+    X = np.random.default_rng(0).normal(size=(30, 4, 12))
+    group = np.tile(["a", "b"], 15)
+    X[::2, 3] += 2 * X[::2, 0]
+    channel = ["Fz", "Cz", "Pz", "Oz"]
+    np.savez("eeg.npz", X=X, group=group, channel=channel, objects=group.astype(object))
+    result = result_of("compare eeg.npz --by group --names channel --report out.html")
+    assert_same(result, covhyp.MatrixCorrelationTest(), X, group)
+    assert [result["top_edges"][0][f"feature_{k}"] for k in (1, 2)] == ["Fz", "Oz"]
+    result = result_of("structure eeg.npz --where group=b --axis columns")
+    assert_same(result, covhyp.MatrixDiagonalTest(axis="columns"), X[1::2])
+    result = result_of("structure eeg.npz --structure separable --report out.html")
+    assert_same(result, covhyp.SeparabilityTest(), X)
+    np.save("a.npy", X[::2])
+    np.savez("b.npz", X[1::2])
+    assert_same(result_of("compare a.npy b.npz"), covhyp.MatrixCorrelationTest(), X, group)
+
+    for options, cause in {
+        "--by objects": "unsafe to load",
+        "--by channel": "one label for each of the 30",
+        "--by group --names group": "of 4 names",
+        "--by group --array group": "among 'X'",
+        "--by group --covariance": "correlations only",
+    }.items():
+        code, _, err = covhyp_cli(f"compare eeg.npz {options}")
+        assert (code, cause in err) == (2, True), err
 
 
 def test_warnings_and_notes_go_to_stderr(covhyp_cli, patients):
