@@ -13,6 +13,8 @@ from covhyp._core.products import reciprocal
 from covhyp._core.types import BoolArray, FloatArray, IntArray
 
 _COLLINEAR = 1e-6
+# The odds of a row's leverage count up to this many times those of the mean leverage.
+_LEVERAGE_ODDS = 3
 
 
 def independent_columns(standardised: FloatArray) -> tuple[IntArray, BoolArray]:
@@ -39,12 +41,14 @@ def _inverse(rows: FloatArray) -> FloatArray:
 
 def _with_variances(rows: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The inverses, and the jackknife variance of each of their entries."""
-    n = rows.shape[-2]
+    n, p = rows.shape[-2:]
     inverse = _inverse(rows)
     # Leaving out row x adds y y' / (n (1 - leverage)) to the inverse, where y = inverse @ x.
     moves = rows @ inverse
     leverage = (1 + np.vecdot(moves, rows)) / n
-    squares = np.square(moves) / np.maximum(1 - leverage, 1e-8)[..., None]
+    # One outlier would otherwise swamp the variances, and with them the power.
+    least = 1 / (1 + _LEVERAGE_ODDS * (p + 1) / (n - p - 1))
+    squares = np.square(moves) / np.maximum(1 - leverage, least)[..., None]
     return inverse, squares.mT @ squares / n**2
 
 

@@ -15,9 +15,8 @@ from covhyp._core.products import reciprocal
 from covhyp._core.types import BoolArray, FloatArray
 from covhyp._estimators.base import column_scales, inverse, mean_of, second_moments
 from covhyp._structure import CovarianceStructureTest, PrecisionStructureTest
-from covhyp._structure.base import seeded_clone
+from covhyp._structure.base import StructureTest, seeded_clone
 from covhyp._structure.graphical import fit_graph
-from covhyp.structures import Diagonal
 
 
 class SupportCovariance(EmpiricalCovariance):
@@ -118,9 +117,10 @@ class SupportCovariance(EmpiricalCovariance):
         scales = column_scales(centred, self.location_)
         correlation = second_moments(centred * reciprocal(scales))
         np.fill_diagonal(correlation, 1.0)
-        structure = Diagonal() if test.structure is None else test.structure
-        region = structure._constraint(p, getattr(self, "feature_names_in_", None)).region
-        at_null = region.dense() & ~self.support_
+        at_null = ~self.support_
+        if isinstance(test, StructureTest):
+            names = getattr(self, "feature_names_in_", None)
+            at_null &= test._structure()._constraint(p, names).region.dense()
         if isinstance(test, PrecisionStructureTest):
             estimate, self.shrinkage_ = self._graphical(correlation, at_null)
         else:

@@ -68,7 +68,7 @@ class Structure(BaseEstimator):
         if bases is None:
             raise ValueError(
                 f"{test} cannot use the structure {type(self).__name__}. It takes Diagonal, "
-                "Banded, BlockDiagonal, Fixed, Linear and CompoundSymmetry; "
+                "Banded, Fixed, Linear and CompoundSymmetry; "
                 "CovarianceStructureTest takes every structure."
             )
         constraint = self._constraint(n_features, names)

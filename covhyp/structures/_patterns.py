@@ -37,6 +37,8 @@ class Diagonal(_Pattern):
 class Banded(_Pattern):
     """Entries more than `k` places from the diagonal are zero; those in the band are free.
 
+    `CorrelationStructureTest` also takes each diagonal of the band to be constant.
+
     Parameters
     ----------
     k : int

@@ -53,7 +53,8 @@ def test_half_sampling_follows_equation_4_5():
     assert found == pytest.approx([expected])
 
 
-def test_variances_are_those_of_the_jackknife():
+def test_variances_are_those_of_the_jackknife(monkeypatch):
+    monkeypatch.setattr("covhyp._structure.inverses._LEVERAGE_ODDS", 1e9)
     centred = X - X.mean(axis=0)
     data = Inverses(centred, LAGS > 0, np.arange(6), np.ones(6))
     whole = np.linalg.inv(centred.T @ centred)
@@ -81,6 +82,12 @@ def test_power():
         return fit(gaussian(rng, 200, 0.25 ** lags(10)), support=None, random_state=rng).pvalue_
 
     assert_rate(count_rejections(trial, 30), 30, 0.95, 1)
+
+
+def test_an_outlier_does_not_hide_dependence():
+    data = gaussian(np.random.default_rng(0), 100, 0.6**LAGS)
+    data[0, 2] += 30
+    assert fit(data, n_resamples=99).pvalue_ == 0.01
 
 
 def test_limits_are_named():
