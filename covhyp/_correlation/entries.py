@@ -76,6 +76,8 @@ class Correlations:
 class CorrelationDifference(Entries):
     """Squared studentised differences between the groups' correlations."""
 
+    gathers = True
+
     def __init__(self, groups: Sequence[Correlations], n_varying: int, variance: str) -> None:
         n_draws, n_features, _ = groups[0].variables.shape
         family = Family.of(n_varying, diagonal=False, df=len(groups) - 1)
@@ -157,6 +159,8 @@ class CorrelationDeparture(Entries):
 
     `variance` is "null", "sample", or "unit" for n r^2.
     """
+
+    gathers = True
 
     def __init__(
         self, sample: Correlations, null: FloatArray | None, n_varying: int, variance: str

@@ -22,7 +22,7 @@ from covhyp._correlation.fitted import Fit
 from covhyp._correlation.linear_model import linear_form, require_correlation, restrict
 from covhyp._correlation.structure_limits import limit_statistics
 from covhyp._correlation.structure_statistics import StructureStatistics, departures, fds_columns
-from covhyp.exceptions import DataWarning
+from covhyp.exceptions import CalibrationWarning, DataWarning
 from covhyp.structures import Banded, Structure
 
 _ALL = ("ratio", "difference", "max")
@@ -217,6 +217,13 @@ class CorrelationStructureTest(CorrelationTest):
             self.statistic.startswith("fds"),
         )
         rows = RowModel.of(variables.T * np.sqrt(n), None if fit is None else fit.spectrum)
+        if misfits := rows.misfits():
+            warn(
+                f"The bootstrap p-value may be too small: {'; '.join(misfits)}. No calibration "
+                "of this test allows for that. Transform skewed columns, or trust only a p-value "
+                "far below alpha.",
+                CalibrationWarning,
+            )
         null = FittedNull(statistics, rows, np.float64)
         if fit is not None and rows.mixing is not None:
             single = p > SCREEN_FROM and fit.spectrum.values[0] > _LEAST_FOR_SINGLE

@@ -1,0 +1,99 @@
+"""Zou, Yang, Lin, Tian and Zheng, Structural testing of high-dimensional correlation matrices."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import toeplitz
+
+from benchmarks.harness import rejected
+from covhyp import CorrelationStructureTest
+from covhyp.datasets import make_correlation_structure
+from covhyp.structures import CompoundSymmetry, Fixed, Linear
+
+LIMIT = {"calibration": "asymptotic", "support": None}
+COLUMNS = ("max", "ratio", "difference", "tippett", "cauchy")
+# Tables 1 to 3 at n = p = 100: each scenario's sizes, then its powers.
+PUBLISHED = {
+    1: ((4.5, 5.6, 4.6, 4.8, 5.2), (6.2, 100, 11.8, 100, 100)),
+    2: ((4.8, 5.5, 4.2, 4.6, 4.9), (11.6, 62.7, 89.8, 93.8, 95.0)),
+    3: ((4.6, 5.1, 4.5, 4.2, 4.9), (65.3, 5.2, 6.6, 52.7, 52.8)),
+    4: ((4.5, 4.9, 4.9, 3.6, 4.6), (6.2, 28.8, 15.6, 19.0, 22.0)),
+    5: ((4.6, 5.1, 4.2, 4.4, 4.9), (83.9, 47.2, 76.3, 90.0, 91.7)),
+    6: ((4.7, 4.6, 4.7, 3.2, 4.6), (64.1, 42.4, 35.9, 62.9, 68.8)),
+    7: ((4.5, 4.8, 4.2, 4.3, 4.6), (4.8, 44.6, 4.7, 33.1, 33.2)),
+    8: ((4.2, 6.0, 3.1, 4.4, 4.5), (38.7, 24.9, 3.1, 36.7, 37.9)),
+}
+
+
+def scenarios(options):
+    """Tables 1 to 3 at n = p = 100: percent rejected, with the paper's figure in brackets."""
+    for alternative in (False, True):
+        for scenario, published in PUBLISHED.items():
+
+            def trial(rng, scenario=scenario, alternative=alternative):
+                data = make_correlation_structure(
+                    scenario, alternative=alternative, random_state=rng
+                )
+                tests = {
+                    name: CorrelationStructureTest(data.structure, name, **LIMIT).fit(data.X)
+                    for name in COLUMNS[3:]
+                }
+                joint = {name: test.pvalue_ for name, test in tests.items()}
+                return tests["cauchy"].components_["pvalue"].to_dict() | joint
+
+            found = options.replicate(f"zou {scenario} {alternative}", trial, 400)
+            figures = zip(COLUMNS, published[alternative], strict=True)
+            yield {"scenario": scenario, "truth": "alternative" if alternative else "null"} | {
+                name: f"{rejected(found[name])} ({figure})" for name, figure in figures
+            }
+
+
+def weather_residuals(folder, n_harmonics=2):
+    """Log precipitation, less each zone's mean and a smooth daily effect of temperature.
+
+    The paper takes its model from another and does not state it in full. Here the slope on the
+    zone-adjusted temperature is a Fourier series in the day of the year.
+    """
+    rain, heat = (
+        pd.read_csv(folder / f"canadian_weather_{name}.csv", index_col=["station", "region"])
+        for name in ("precipitation", "temperature")
+    )
+    rain = np.log10(rain.clip(lower=0.05))
+    rain, heat = ((x - x.groupby("region").transform("mean")).to_numpy() for x in (rain, heat))
+    angles = np.outer(np.arange(365), np.arange(1, n_harmonics + 1)) * 2 * np.pi / 365
+    fourier = np.column_stack([np.ones(365), np.sin(angles), np.cos(angles)])
+    design = (heat[:, :, None] * fourier).reshape(rain.size, -1)
+    return rain - (design @ np.linalg.lstsq(design, rain.ravel())[0]).reshape(rain.shape)
+
+
+def weather(options):
+    """Section 6: 35 stations and 365 days. The bootstrap has 199 resamples."""
+    residuals, lag = weather_residuals(options.data), toeplitz(np.arange(365.0))
+    off = 1.0 * (lag > 0)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        common = CorrelationStructureTest(CompoundSymmetry(), **LIMIT).fit(residuals).correlation_
+        hypotheses = [
+            ("compound symmetry", Fixed(common), 17.7),
+            ("linear decay", Linear([off, -lag], common), 55.0),
+            ("decay as lag^0.05", Linear([off, lag**0.05], common), 0.66),
+        ]
+        rows = []
+        for name, structure, published in hypotheses:
+            limit = CorrelationStructureTest(structure, "ratio", **LIMIT).fit(residuals)
+            default = CorrelationStructureTest(structure, n_resamples=199, random_state=0)
+            default.fit(residuals)
+            rows.append(
+                {
+                    "structure": name,
+                    "ratio z, paper": published,
+                    "ratio z": f"{limit.statistic_:.2f}",
+                    "its p-value": f"{limit.pvalue_:.2g}",
+                    "default p-value": default.pvalue_,
+                    "pairs selected": len(default.edges_),
+                }
+            )
+    return rows
+
+
+TABLES = [scenarios, weather]

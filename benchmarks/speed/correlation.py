@@ -1,0 +1,74 @@
+"""Time and memory of the correlation tests, as ratios within one run."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+from benchmarks.harness import cpu_seconds
+from covhyp import CorrelationEqualityTest, CorrelationStructureTest
+from covhyp.datasets import make_correlation_structure
+
+
+def _per_resample(make, data, fewer=19, more=59):
+    """The difference of two fits, which leaves out what a fit does once."""
+    short, long = (
+        cpu_seconds(partial(make(n_resamples=count, random_state=0).fit, *data), 3)
+        for count in (fewer, more)
+    )
+    return (long - short) / (more - fewer)
+
+
+def equality(options):
+    """n = 100 + 100 and p = 2,000. U is one general float64 product Z'Z of the pooled data."""
+    pooled = np.random.default_rng(0).normal(size=(200, 2000))
+    unit = cpu_seconds(partial(np.matmul, pooled.T, pooled.copy()), 20)
+    data = np.split(pooled, 2)
+    limit = CorrelationEqualityTest("frobenius", calibration="asymptotic", support=None)
+    spearman = partial(CorrelationEqualityTest, method="spearman")
+    jobs = {
+        "default with its support, per resample": _per_resample(CorrelationEqualityTest, data),
+        "the same for Spearman's correlation": _per_resample(spearman, data, more=39),
+        "Frobenius, asymptotic, no support": cpu_seconds(partial(limit.fit, *data)),
+    }
+    for job, seconds in jobs.items():
+        yield {"job": job, "cost": f"{seconds / unit:.2f} U"}
+
+
+def structure(options):
+    """Scenario 4 with n = 100 and p = 1,000, in eigendecompositions of a p x p matrix."""
+    data = make_correlation_structure(4, 100, 1000, random_state=0)
+    unit = cpu_seconds(partial(np.linalg.eigh, np.corrcoef(data.X.T) + data.correlation), 3)
+    test = partial(CorrelationStructureTest, data.structure)
+    jobs = {
+        "all three statistics with the support, asymptotic": cpu_seconds(
+            partial(test(calibration="asymptotic").fit, data.X), 2
+        ),
+        "default with its support, per resample": _per_resample(test, [data.X], more=29),
+    }
+    for job, seconds in jobs.items():
+        yield {"job": job, "eigendecompositions": f"{seconds / unit:.1f}"}
+
+
+def memory(options):
+    """Peak of the arrays made by a fit with 50 rows a group and p = 6,000."""
+    X, Y = np.random.default_rng(0).normal(size=(2, 50, 6000))
+    jobs = {
+        "equality, default": (CorrelationEqualityTest(n_resamples=19), X, Y),
+        "equality, Frobenius limit": (
+            CorrelationEqualityTest("frobenius", calibration="asymptotic"),
+            X,
+            Y,
+        ),
+        "diagonal structure, default": (CorrelationStructureTest(n_resamples=19), X),
+    }
+    for job, (test, *data) in jobs.items():
+        tracemalloc.start()
+        test.fit(*data)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        share = f"{peak / (8 * 6000**2):.2f}"
+        yield {"job": job, "peak": f"{peak / 1e6:.0f} MB", "in p x p float64 arrays": share}
+
+
+TABLES = [equality, structure, memory]
