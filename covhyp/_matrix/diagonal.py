@@ -17,14 +17,14 @@ from covhyp._matrix.one_sample import (
     SignNull,
     Studentiser,
     grams,
+    looks_inseparable,
     variance_factor,
 )
 from covhyp._matrix.scores import Pairs
 from covhyp._matrix.whitening import as_rows, inverse_root, whiten
 from covhyp.exceptions import CalibrationWarning
 
-_FEWEST_FOR_SIGNS = 10
-_FEWEST_TO_PERMUTE = 5
+_FEWEST = {"multiplier": 9, "permutation": 5}
 
 
 @estimator
@@ -46,7 +46,7 @@ class MatrixDiagonalTest(WhitenedTest):
     calibration : {"auto", "multiplier", "permutation", "asymptotic"}, default="auto"
         "multiplier" gives each row of each observation (or subject, with `groups`) a random sign.
         "permutation" shuffles the observations separately for each row. "asymptotic" is the
-        paper's limit, for "max" only. "auto" takes the first from 10 observations on, the second
+        paper's limit, for "max" only. "auto" takes the first from 9 observations on, the second
         from 5, and else the limit if there is one.
     covariance_estimator : estimator or array of shape (q, q), default=None
         The covariance of the other side: a scikit-learn estimator, which is fitted to the stacked
@@ -99,9 +99,9 @@ class MatrixDiagonalTest(WhitenedTest):
         return f"the {self.axis} of the matrices are uncorrelated"
 
     def _choose_calibration(self, sample: Sample) -> str:
-        if sample.sizes[0] >= _FEWEST_FOR_SIGNS or sample.subjects is not None:
+        if sample.sizes[0] >= _FEWEST["multiplier"] or sample.subjects is not None:
             return "multiplier"
-        if sample.sizes[0] >= _FEWEST_TO_PERMUTE or self.statistic != "max":
+        if sample.sizes[0] >= _FEWEST["permutation"] or self.statistic != "max":
             return "permutation"
         return "asymptotic"
 
@@ -140,18 +140,26 @@ class MatrixDiagonalTest(WhitenedTest):
         precisions: FloatArray,
         studentiser: Studentiser,
     ) -> Null | None:
+        relies_on_model = calibration in ("asymptotic", "permutation")
+        if relies_on_model and looks_inseparable(stack, precisions, studentiser.pairs):
+            warn(
+                f"The {calibration} p-value may be far too small: the products of two {self.axis} "
+                "vary between observations more than a separable covariance allows. With enough "
+                "observations, use calibration='multiplier'.",
+                CalibrationWarning,
+            )
         if calibration not in ("multiplier", "permutation"):
             return None
         (units,) = self._units(sample)
         counted = f"{len(units)} {'observations' if sample.subjects is None else 'subjects'}"
-        if len(units) < (4 if calibration == "multiplier" else 3):
-            raise ValueError(
-                f"{counted} are too few for the {calibration} calibration. Use statistic='max' "
-                "with calibration='asymptotic', on independent observations."
+        remedy = "With independent observations, use statistic='max' and calibration='asymptotic'."
+        if len(units) < 3:
+            raise ValueError(f"{counted} are too few for the {calibration} calibration. {remedy}")
+        if len(units) < _FEWEST[calibration]:
+            warn(
+                f"With only {counted}, the {calibration} calibration has little power. {remedy}",
+                CalibrationWarning,
             )
-        if len(units) < (_FEWEST_FOR_SIGNS if calibration == "multiplier" else _FEWEST_TO_PERMUTE):
-            fault = "may be too small" if calibration == "multiplier" else "has little power"
-            warn(f"With only {counted}, the {calibration} p-value {fault}.", CalibrationWarning)
         if calibration == "permutation":
             return RowPermutationNull(stack, studentiser)
         require_memory(

@@ -10,6 +10,10 @@ from covhyp._core.family import Family
 from covhyp._core.products import mean_and_variance, reciprocal
 from covhyp._core.types import FloatArray, IntArray
 from covhyp._matrix.scores import Pairs
+from covhyp._matrix.whitening import as_rows
+
+_FEWEST_TO_CENTRE = 40
+_PROBED_ROWS = 16
 
 
 def grams(stack: FloatArray, squares: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -79,12 +83,36 @@ class RowPermutationNull:
         return self.studentiser.pairs.draws(np.array(scores), self.studentiser.family)
 
 
+def _likeness(stack: FloatArray, products: FloatArray, diagonals: FloatArray) -> float:
+    """Mean squared inner product of rows of different observations, over that within one."""
+    p, n, _ = stack.shape
+    rows = as_rows(stack)
+    everything = np.sum(np.square(rows.T @ rows))
+    same = 2 * np.vdot(products, products) + np.vdot(diagonals, diagonals)
+    between, within = (
+        (everything - same) / (n * (n - 1) * p**2),
+        products.var(axis=0, ddof=1).mean(),
+    )
+    return float(between / within) if between < within else 1.0
+
+
+def looks_inseparable(stack: FloatArray, precisions: FloatArray, pairs: Pairs) -> bool:
+    """Whether a few pairs' products vary between observations far more than theta allows."""
+    p, n, q = stack.shape
+    chosen = np.arange(0, p, -(-p // _PROBED_ROWS))
+    few = Pairs(chosen.size)
+    weights = few.pack(pairs.unpack(precisions)[np.ix_(chosen, chosen)])
+    if n < 3 or not weights.any():
+        return False
+    ratios = (few.grams(stack[chosen])[0].var(axis=0, ddof=1) * weights)[weights > 0] / (n * q**2)
+    return bool(ratios.mean() > 1.2 + 4 * np.sqrt(2 / ((n - 2) * ratios.size)))
+
+
 class SignNull:
     """Gives each row of each independent unit a random sign.
 
-    The products of two rows then change sign unit by unit. They are centred first, so that
-    correlated pairs do not widen the null distribution, and each sum is scaled by what its signs
-    leave of the variance.
+    The products of two rows then change sign unit by unit. With many units they are centred first,
+    so that correlated pairs do not widen the null distribution; with few, that would cost level.
     """
 
     def __init__(
@@ -97,21 +125,24 @@ class SignNull:
     ) -> None:
         self._pairs, self._family = studentiser.pairs, studentiser.family
         self.batch_size = self._pairs.batch_size
-        products = self._pairs.grams(stack)[0]
-        products -= products.mean(axis=0)
-        if len(units) < len(products):
+        products, diagonals = self._pairs.grams(stack)
+        m = len(units)
+        # Products of residuals from one mean agree a little, and signs undo that. The loss is one
+        # part in m if the observations are alike, and two if one of them dominates.
+        power = 2 - _likeness(stack, products, diagonals)
+        spread = (m / (m - centred)) ** power
+        if m >= _FEWEST_TO_CENTRE:
+            products -= products.mean(axis=0)
+            spread = (m / (m - 1 - centred)) ** power
+        if m < len(products):
             products = np.array([products[unit].sum(axis=0) for unit in units])
-        # Residuals from one mean have products that agree more than independent ones do.
-        spread = (len(units) - 1) / (len(units) - 2) if centred else 1.0
         products *= np.sqrt(spread * precisions) / studentiser.size
-        self._products = self._pairs.unpack(products).astype(np.float32)
+        self._products = self._pairs.unpack(products)
 
     def draw(self, streams: Streams) -> Draws:
         m, p, _ = self._products.shape
-        signs = np.array([rng.random((m, p)) < 0.5 for rng in streams], dtype=np.float32) * 2 - 1
-        sums = np.zeros((len(signs), p, p), dtype=np.float32)
-        for total, sign in zip(sums, signs, strict=True):
-            np.einsum("kij,kj,ki->ij", self._products, sign, sign, out=total)
-        agreement = self._pairs.pack(signs.mT @ signs).astype(float) / m
-        scores = self._pairs.pack(sums) ** 2 * reciprocal(1 - agreement**2)
-        return self._pairs.draws(scores, self._family)
+        sums = np.empty((len(streams), p, p))
+        for total, rng in zip(sums, streams, strict=True):
+            signs = np.where(rng.random((m, p)) < 0.5, -1.0, 1.0)
+            np.einsum("kij,kj,ki->ij", self._products, signs, signs, out=total)
+        return self._pairs.draws(self._pairs.pack(sums) ** 2, self._family)
