@@ -28,6 +28,11 @@ _SHARED = {
     End resampling once the p-value is clearly above `alpha`. It stays valid, but is rougher.""",
     "nan_policy": """nan_policy : {"raise", "omit"}, default="raise"
     Whether a missing value is an error, or its row is left out and counted in `n_omitted_`.""",
+    "long_run": """long_run : bool, default=False
+    Take each group's rows as a stationary time series, in order. Entries get long-run variances,
+    and the permutation moves blocks of innovations, of length `block_length_`.""",
+    "max_lag": """max_lag : int, default=None
+    With `long_run`, the last lag in Bartlett's kernel. None chooses it: see `max_lag_`.""",
     "random_state": """random_state : int, Generator, RandomState or None, default=None
     Seeds the resamples. The result does not depend on `n_jobs` or the joblib backend.""",
     "n_jobs": """n_jobs : int, default=None

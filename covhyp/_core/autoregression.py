@@ -93,3 +93,14 @@ class Autoregression:
             for lag, coefficient in enumerate(self._coefficients[order], start=1):
                 series[time] += coefficient * series[time - lag]
         return series
+
+
+def shrink_partials(partial: FloatArray, n: int) -> FloatArray:
+    """Take the bias, and the spread that is only noise, out of estimates from n rows."""
+    lags = np.arange(1, len(partial) + 1)[:, None]
+    # First-order bias of the last coefficient: Shaman and Stine (1988).
+    partial = partial + (2 - lags % 2 + (lags + 2) * partial) / n
+    mean, spread = partial.mean(axis=1, keepdims=True), partial.var(axis=1, keepdims=True)
+    noise = np.maximum(1 - np.square(partial), 0).mean(axis=1, keepdims=True) / (n - lags)
+    real = np.maximum(spread - noise, 0) * reciprocal(spread)
+    return np.clip(mean + np.sqrt(real) * (partial - mean), -_STRONGEST, _STRONGEST)

@@ -4,21 +4,23 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from covhyp._base.diagnostics import check_limit, probe_rows
+from covhyp._base.diagnostics import check_columns, check_limit, probe_rows
 from covhyp._base.entry_test import EntryTest
 from covhyp._base.messages import warn
 from covhyp._base.nuisance import fit_covariance
-from covhyp._base.parameters import estimator
-from covhyp._base.sample import Sample
+from covhyp._base.parameters import check_choice, check_integer, estimator
+from covhyp._base.sample import Sample, require_rows
 from covhyp._core.covariance_difference import CovarianceDifference, variables_first
 from covhyp._core.experiment import Experiment, Null
 from covhyp._core.gaussian import GaussianNull, covariance_root
 from covhyp._core.multiplier import MultiplierNull
 from covhyp._core.permutation import PermutationNull, Relabeller, pool
 from covhyp._core.pvalues import normal_pvalue
+from covhyp._core.sieve import LEAST_BLOCKS, SieveNull
 from covhyp._core.thresholding import Levels
 from covhyp._core.types import FloatArray
 from covhyp._covariance_equality.models import PermutedStatistics, Statistics
+from covhyp._covariance_equality.serial import SerialStatistics, choose_max_lag
 from covhyp._covariance_equality.tails import smaller_has_heavier_tails
 from covhyp._estimators import SparseCovariance
 from covhyp.exceptions import CalibrationWarning
@@ -34,6 +36,8 @@ _CONCERNS = {
 @estimator
 class CovarianceEqualityTest(EntryTest):
     covariance_estimator: Any = None
+    long_run: bool = False
+    max_lag: int | None = None
 
     _hypothesis = "the groups have the same covariance matrix"
     _calibrations: ClassVar[tuple[str, ...]] = ("permutation", "asymptotic", "bootstrap")
@@ -52,6 +56,35 @@ class CovarianceEqualityTest(EntryTest):
                 "covariance_estimator serves the Gaussian bootstrap only. Set "
                 "calibration='bootstrap', or leave covariance_estimator as None."
             )
+        check_choice("long_run", self.long_run, (False, True, np.False_, np.True_))
+        if self.max_lag is not None:
+            check_integer("max_lag", self.max_lag, 0)
+            if not self.long_run:
+                raise ValueError("max_lag serves long-run variances only. Set long_run=True.")
+        limit = self.calibration == "asymptotic" and "frobenius" not in self._components
+        if self.long_run and not limit and self.calibration not in ("auto", "permutation"):
+            raise ValueError(
+                f"The {self.calibration} calibration of this test treats rows as independent, so "
+                "it cannot honour long_run=True. Use calibration='permutation'."
+            )
+
+    def _check_data(self, sample: Sample) -> None:
+        if not self.long_run:
+            return super()._check_data(sample)
+        if sample.subjects is not None:
+            raise ValueError(
+                "long_run=True takes each group as one series, so it cannot honour groups=. "
+                "Moving whole subjects already allows for any dependence within them."
+            )
+        require_rows(sample, LEAST_BLOCKS * max(4, self.max_lag or 0), "With these lags, long_run")
+        check_columns(sample)
+
+    def _summary_lines(self) -> list[str]:
+        lines = super()._summary_lines()
+        if hasattr(self, "max_lag_"):
+            blocks = f"; blocks of {self.block_length_}" if hasattr(self, "block_length_") else ""
+            lines.insert(3, f"time order: long-run variances to lag {self.max_lag_}{blocks}")
+        return lines
 
     def _experiment(self, sample: Sample, calibration: str) -> Experiment:
         if len(sample.sizes) > 2 and calibration in ("asymptotic", "multiplier"):
@@ -65,10 +98,17 @@ class CovarianceEqualityTest(EntryTest):
             frobenius="frobenius" in self._components,
             guarded=self._guards_variances(sample, calibration),
         )
+        model: Statistics | SerialStatistics = statistics
+        if self.long_run:
+            self.max_lag_ = choose_max_lag(sample.centred) if self.max_lag is None else self.max_lag
+            model = SerialStatistics(statistics, sample.sizes, self.max_lag_)
+            null = self._serial_null(sample, calibration, model)
+        else:
+            null = self._null(sample, calibration, statistics)
         return Experiment(
-            statistics([block[None] for block in sample.centred]),
+            model([block[None] for block in sample.centred]),
             self._components,
-            self._null(sample, calibration, statistics),
+            null,
             limits={"frobenius": normal_pvalue},
             levels=self._levels(),
         )
@@ -82,6 +122,20 @@ class CovarianceEqualityTest(EntryTest):
                 CalibrationWarning,
             )
         return False
+
+    def _serial_null(
+        self, sample: Sample, calibration: str, model: SerialStatistics
+    ) -> Null | None:
+        if calibration == "asymptotic":
+            warn(
+                "Unless the series are very long, long-run variances are too noisy for the limit, "
+                "and the p-value is far too small. Use calibration='permutation'.",
+                CalibrationWarning,
+            )
+            return None
+        null = SieveNull(model, sample.centred, self.max_lag_)
+        self.block_length_ = null.block_length
+        return null
 
     def _null(self, sample: Sample, calibration: str, statistics: Statistics) -> Null | None:
         if calibration == "permutation":
