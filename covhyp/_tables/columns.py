@@ -84,6 +84,14 @@ def variables(
     data = np.column_stack(list(columns.values()))
     _refuse_totals(table, data)
     names = [table.names[j] or f"{table.kind} {j + 1}" for j in columns]
+    whole = [
+        name for name, is_whole in zip(names, (data % 1 == 0).all(axis=0), strict=True) if is_whole
+    ]
+    if 0 < len(whole) <= len(names) / 5:
+        table.notes.append(
+            f"Took {listing(whole)} (whole numbers, unlike the rest) among the variables. "
+            "If that is a code or a covariate, name it in --ignore or --covariates."
+        )
     return pd.DataFrame(data, columns=_number_repeats(names, table.notes))
 
 

@@ -73,19 +73,21 @@ def _looks_western(content: bytes) -> bool:
 
 
 def _find_separator(text: str) -> str:
-    """The separator that yields the most numbers.
+    """The separator that yields the most numbers or, failing that, splits the most lines.
 
     `csv.Sniffer` looks for a constant count per line, which title rows and decimal commas defeat.
     """
     lines = text.split("\n", 2000)[:2000]
     sample = [line[:2000] for line in lines[:: max(1, len(lines) // 50)]]
 
-    def count_numbers(separator: str) -> float:
-        rows = (next(csv.reader([line], delimiter=separator), []) for line in sample)
-        count = sum(looks_numeric(cell.strip()) for row in rows if len(row) > 1 for cell in row)
-        return count / 4 if separator == " " else count  # spaces also occur inside text
+    def evidence(separator: str) -> tuple[float, float]:
+        rows = [next(csv.reader([line], delimiter=separator), []) for line in sample]
+        rows = [row for row in rows if len(row) > 1]
+        numbers = sum(looks_numeric(cell.strip()) for row in rows for cell in row)
+        weight = 0.25 if separator == " " else 1  # spaces also occur inside text
+        return weight * numbers, weight * len(rows)
 
-    return max(_SEPARATORS, key=lambda mark: (count_numbers(mark), mark in lines[0].strip()))
+    return max(_SEPARATORS, key=evidence)
 
 
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

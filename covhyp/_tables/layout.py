@@ -1,7 +1,6 @@
 """Finding the header and the data among titles, units, totals and footnotes."""
 
 import re
-from collections import Counter
 
 import numpy as np
 
@@ -73,26 +72,28 @@ def _find_header(grid: Grid, expect: str | None) -> tuple[int | None, int]:
     """The header's position, if there is one, and that of the row after it."""
     cells = grid.cells
     filled = (cells != "").sum(axis=1)
-    wide = np.flatnonzero(filled > 0.6 * np.median(filled[len(filled) // 2 :]))[:_MAX_PREAMBLE]
+    usual = np.median(filled[len(filled) // 2 :])
+    wide = np.flatnonzero(filled > 0.6 * usual)[:_MAX_PREAMBLE]
     sample = cells[np.linspace(len(cells) // 2, len(cells) - 1, 15).astype(int)]
     numeric_columns = _numeric(sample).mean(axis=0) > 0.5
 
+    # Rows of text before the data may be the header. Export details may hold a number or two.
     candidates: list[int] = []
-    for i in wide:
-        is_number = _numeric(cells[i])[numeric_columns]
-        if is_number.any() and (is_number.mean() > 0.5 or candidates):
+    for i in wide.tolist():
+        share = _numeric(cells[i])[numeric_columns].mean() if numeric_columns.any() else 0
+        if share > 0.5 and filled[i] >= usual - 1:
             break
-        candidates.append(int(i))
-    if not numeric_columns.any():  # a table of labels
-        candidates = candidates[:1]
+        if share == 0 or (share <= 0.5 and not candidates):
+            candidates.append(i)
     if expect is not None:
-        for i in [*candidates, *wide[: len(candidates) + 1]]:
+        for i in candidates or wide[:1].tolist():
             if fold(expect) in map(fold, cells[i].tolist()):
-                return int(i), int(i) + 1
+                return i, i + 1
+    if not numeric_columns.any():  # a table of labels
+        del candidates[1:]
     if candidates:
         # Names are distinct, unlike units, group headings and missing values.
-        distinct = {i: sum(not is_missing(name) for name in set(cells[i])) for i in candidates}
-        header = max(reversed(candidates), key=distinct.__getitem__)
+        header = max(candidates, key=lambda i: sum(not is_missing(x) for x in set(cells[i, 1:])))
         return header, header + 1
     first = int(wide[0])
     if _numbers_are_names(grid, first, numeric_columns):
@@ -152,8 +153,13 @@ def _names(grid: Grid, header: int, body: slice) -> list[str]:
     beyond = (grid.cells[body, length:] != "").any(axis=1)
     if beyond.all() and (lengths == length + 1).all():  # R writes no name over its row names
         return ["", *names[:-1]]
-    usual = Counter(lengths.tolist()).most_common(1)[0][0]
-    if (uneven := beyond | (lengths < min(usual, length) - (names[length - 1] == ""))).any():
+    if names[0] == "#" and (lengths == length - 1).all():  # numpy.savetxt comments its header out
+        return [*names[1:], ""]
+    names[0] = names[0].removeprefix("# ")
+    # Some programs omit a row's trailing empty fields, but a column that no row reaches is a slip.
+    named = max(j + 1 for j, name in enumerate(names) if name or j == 0)
+    least = named if lengths.max() < named else min(named, int(np.median(lengths)))
+    if (uneven := beyond | (lengths < least)).any():
         i = uneven.argmax()
         raise ValueError(
             f"row {grid.rows[body][i]} has {lengths[i]} fields, but the header in row "

@@ -123,6 +123,8 @@ REFUSED = {
     "cyrillic": (CLEAN.replace("größe", "рост").encode("cp1251"), "line 1 .* --encoding"),
     "stray byte": (CLEAN.encode().replace(b"s3", b"s\xe9"), "line 4 is not valid UTF-8"),
     "header only": ("group,a,b\n", "no rows of data"),
+    "a name too many": (CLEAN.replace("id,", "id,name,"), "row 2 has 5 fields"),
+    "first row of text": (CLEAN.replace("1.5,1234.25,-3", "<1,<2,<3"), "row 2, column 'größe'"),
     "misspelt column": (CLEAN.replace("group", "groups"), "Did you mean 'groups'"),
     "two sheets": (workbook(first=ROWS, second=ROWS), "'first', 'second' with --sheet"),
     "cut workbook": (workbook(data=ROWS)[:900], "damaged"),
@@ -178,6 +180,34 @@ def test_a_first_row_of_numbers_is_data_or_names_as_it_looks():
         read(counts)
     assert read(counts, header_row=1).names == ["7", "3", "9"]
     assert len(read(counts, header_row=0).cells) == 3
+
+
+@pytest.mark.parametrize("separator", " ,")
+def test_a_header_written_by_numpy(separator):
+    np.savetxt(text := io.BytesIO(), VALUES, delimiter=separator, header=separator.join("abc"))
+    X = variables(read(text.getvalue()))
+    assert (list(X), X.to_numpy().tolist()) == (["a", "b", "c"], VALUES)
+
+
+def test_a_label_is_not_taken_for_the_name_of_a_column():
+    with pytest.raises(ValueError, match="no column 'case'"):
+        read(CLEAN, expect="case").find("case")
+
+
+def test_export_details_above_a_narrow_table():
+    table = read("Exported,2024-01-31\nVersion,2.5\ngroup,a,b\nx,1,2\ny,3,5\nx,2,2\ny,7,1\n")
+    assert (table.names, len(table.cells)) == (["group", "a", "b"], 4)
+
+
+def test_a_table_of_labels_under_a_title():
+    table = read("Our samples\nMade by,the lab\nsample,group\ns1,a b\ns2,c d\n", expect="group")
+    assert table.cells.tolist() == [["s1", "a b"], ["s2", "c d"]]
+
+
+def test_a_possible_code_among_measurements_is_pointed_out():
+    table = read("ward,a,b,c,d\n3,.1,.2,.3,.4\n1,.5,.1,.7,.2\n")
+    assert "ward" in variables(table)
+    assert "'ward'" in table.notes[0]
 
 
 def test_genotypes_keep_their_case():
