@@ -1,5 +1,7 @@
 """Sphinx settings. The build needs no network."""
 
+import re
+
 from covhyp import __version__
 
 project = "covhyp"
@@ -13,7 +15,8 @@ extensions = [
 ]
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
-default_role = "literal"
+default_role = "py:obj"
+smartquotes = False  # option values are quoted, and get copied
 
 myst_enable_extensions = ["amsmath", "colon_fence", "deflist", "dollarmath"]
 myst_heading_anchors = 4
@@ -27,3 +30,15 @@ html_theme = "furo"
 html_title = f"covhyp {release}"
 html_show_copyright = False
 html_show_sourcelink = False
+
+
+def escape_fitted_names(app, what, name, obj, options, lines):
+    """In a type such as "shape (n_features_in_,)", reST would take the name for a link."""
+    for k, line in enumerate(lines):
+        if line.lstrip().startswith("**"):
+            head, colon, kind = line.partition(" : ")
+            lines[k] = head + colon + re.sub(r"(?<=\w)_(?=[,)])", r"\\_", kind)
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", escape_fitted_names, priority=600)
