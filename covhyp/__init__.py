@@ -2,6 +2,8 @@
 
 from covhyp._base.base import BaseCovTest as BaseCovTest
 from covhyp._base.sample import stack_samples as stack_samples
+from covhyp._calibration_check import CalibrationCheck as CalibrationCheck
+from covhyp._calibration_check import check_calibration as check_calibration
 from covhyp._classical import *  # noqa: F403
 from covhyp._correlation import *  # noqa: F403
 from covhyp._covariance_equality import *  # noqa: F403

@@ -4,6 +4,7 @@ from covhyp.plotting._group_network import GroupNetworkDisplay
 from covhyp.plotting._heatmap import HeatmapDisplay
 from covhyp.plotting._network import NetworkDisplay
 from covhyp.plotting._null_distribution import NullDistributionDisplay
+from covhyp.plotting._pvalues import PValueDisplay
 from covhyp.plotting._threshold_curve import ThresholdCurveDisplay
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "HeatmapDisplay",
     "NetworkDisplay",
     "NullDistributionDisplay",
+    "PValueDisplay",
     "ThresholdCurveDisplay",
 ]

@@ -9,9 +9,8 @@ from scipy import signal, stats
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from covhyp import BoxMTest, MauchlyTest, SchottTest
-from covhyp._calibration_check import check_calibration
-from covhyp.plotting._pvalues import PValueDisplay
+from covhyp import BoxMTest, MauchlyTest, SchottTest, check_calibration
+from covhyp.plotting import PValueDisplay
 from tests.helpers import assert_rate
 
 LIMIT = BoxMTest(calibration="asymptotic", support=None)
