@@ -105,7 +105,7 @@ def identify_subgroups(
         resampler = test._resampler(experiment)
         values = _with_resamples(statistics, entries, resampler)
         if rule == "fwer":
-            adjusted = stepdown_pvalues(joint_scores(values))
+            adjusted = stepdown_pvalues(joint_scores(values, standardised=True))
         else:
             adjusted = _by_unions(statistics, values[0], entries, resampler, test.max_fdp)
 

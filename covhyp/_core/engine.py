@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed
 from joblib.parallel import ThreadingBackend, get_active_backend
 from tqdm import tqdm
 
@@ -87,13 +87,13 @@ class Resampler:
         self, job: _Job[Result], chunks: list[IntArray]
     ) -> Generator[list[Result], None, None]:
         # NumPy releases the interpreter lock, and threads need no start-up and no copies.
-        backend, configured = get_active_backend(prefer="threads")
+        backend, configured = get_active_backend(prefer="threads")[0], get_active_backend()[1]
         n_jobs = self.n_jobs
         if n_jobs is None:
             n_jobs = backend.default_n_jobs if configured is None else configured
         if not isinstance(backend, ThreadingBackend):
             return _elsewhere(job, chunks, n_jobs, backend.supports_return_generator)
-        if effective_n_jobs(n_jobs) == 1 or len(chunks) == 1:
+        if backend.effective_n_jobs(n_jobs) == 1 or len(chunks) == 1:
             return (_run_chunk(job, chunk) for chunk in chunks)
         return _in_threads(job, chunks, n_jobs)
 

@@ -37,7 +37,7 @@ def resampled_pvalue(null: FloatArray, values: ArrayLike) -> FloatArray:
     return (count_at_least(null, values) + 1) / (null.size + 1)
 
 
-def joint_scores(statistics: FloatArray) -> FloatArray:
+def joint_scores(statistics: FloatArray, *, standardised: bool = False) -> FloatArray:
     """Put statistics of different scales on one: minus the log of their resampled p-values.
 
     `statistics` has a column per statistic; its rows are the data, then each resample. All
@@ -46,10 +46,11 @@ def joint_scores(statistics: FloatArray) -> FloatArray:
     each rank gives up at most half a step according to its standardised value.
     """
     ranks = np.column_stack([count_at_least(column, column) for column in statistics.T])
-    spread = statistics.std(axis=0)
-    varies = spread > TIE * np.abs(statistics).max(axis=0)
-    standardised = (statistics - statistics.mean(axis=0)) / np.where(varies, spread, np.inf)
-    return -np.log((ranks - (0.25 + np.arctan(standardised) / (2 * np.pi))) / len(statistics))
+    if not standardised:
+        spread = statistics.std(axis=0)
+        varies = spread > TIE * np.abs(statistics).max(axis=0)
+        statistics = (statistics - statistics.mean(axis=0)) / np.where(varies, spread, np.inf)
+    return -np.log((ranks - (0.25 + np.arctan(statistics) / (2 * np.pi))) / len(statistics))
 
 
 def stepdown_pvalues(scores: FloatArray) -> FloatArray:

@@ -1,0 +1,121 @@
+"""The resampling engine: the same numbers everywhere, and a clean stop."""
+
+import threading
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from joblib import parallel_config
+from threadpoolctl import threadpool_info
+
+from covhyp import AdaptiveCovarianceTest, FrobeniusCovarianceTest, MaxCovarianceTest
+from covhyp._core import engine, memory
+from covhyp._core.engine import Resampler
+from covhyp._core.threads import stop_if_cancelled
+
+
+@pytest.fixture
+def always_parallel(monkeypatch):
+    monkeypatch.setattr(engine, "_SERIAL_SECONDS", 0.0)
+
+
+def fit(**settings):
+    X, Y = np.random.default_rng(0).normal(size=(2, 40, 210))
+    Y[:, 1:20] += 2 * np.sign(Y[:, :1])
+    return AdaptiveCovarianceTest(n_resamples=99, random_state=1, **settings).fit(X, Y)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("backend", [None, "threading", "loky", "multiprocessing"])
+def test_the_result_does_not_depend_on_the_workers(backend, always_parallel):
+    alone = fit()
+    with parallel_config(**({"backend": backend} if backend else {})):
+        together = fit(n_jobs=2)
+    np.testing.assert_array_equal(together.null_distribution_, alone.null_distribution_)
+    pd.testing.assert_frame_equal(together.edges_, alone.edges_, check_exact=True)
+    assert len(alone.edges_) > 0
+
+
+def threads_used(n_jobs):
+    barrier = threading.Barrier(2, timeout=30)
+
+    def task(streams):
+        barrier.wait()
+        blas = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+        return threading.get_ident(), max(blas)
+
+    return set(Resampler(np.arange(32), n_jobs).map(task, 16))
+
+
+def test_workers_run_side_by_side_with_one_blas_thread_each(always_parallel):
+    assert [blas for _, blas in threads_used(2)] == [1, 1]
+    with parallel_config(n_jobs=2):
+        assert len(threads_used(None)) == 2
+
+
+def test_a_short_run_stays_in_the_calling_thread(monkeypatch):
+    monkeypatch.setattr(engine, "_SERIAL_SECONDS", np.inf)
+    used = set(Resampler(np.arange(64), 2).map(lambda _: threading.get_ident(), 4))
+    assert used == {threading.get_ident()}
+
+
+def test_an_interrupt_ends_the_workers(always_parallel):
+    before, first = set(threading.enumerate()), np.random.default_rng(0).random()
+
+    def endless_but_for_the_first(streams):
+        if streams[0].random() != first:
+            while not threading.Event().wait(0.001):
+                stop_if_cancelled()
+
+    results = Resampler(np.arange(160), 2).map(endless_but_for_the_first, 16)
+    next(results)
+    with pytest.raises(KeyboardInterrupt):
+        results.throw(KeyboardInterrupt)
+    assert not [t for t in set(threading.enumerate()) - before if "worker" in t.name]
+
+
+def test_random_states():
+    X, Y = np.random.default_rng(0).normal(size=(2, 10, 5))
+
+    def null(state):
+        return MaxCovarianceTest(n_resamples=19, random_state=state).fit(X, Y).null_distribution_
+
+    np.testing.assert_array_equal(null(np.random.default_rng(5)), null(5))
+    np.testing.assert_array_equal(null(np.random.RandomState(5)), null(np.random.RandomState(5)))
+    assert not np.array_equal(null(None), null(None))
+
+
+def test_progress_goes_to_standard_error(capsys):
+    fit()
+    assert capsys.readouterr() == ("", "")
+    fit(verbose=1)
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert "99/99" in err
+
+
+def peak(test, n, p, monkeypatch):
+    for module in ("analysis", "engine"):
+        monkeypatch.setattr(f"covhyp._core.{module}.keep_scratch_memory", lambda: None)
+    X, Y = np.random.default_rng(0).normal(size=(2, n, p))
+    tracemalloc.start()
+    try:
+        test.fit(X, Y)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.filterwarnings("ignore::covhyp.CalibrationWarning")
+def test_no_square_array_is_formed(monkeypatch):
+    """The peak stays under one byte for each cell of a p x p, or an n x n, array."""
+    assert peak(AdaptiveCovarianceTest(n_resamples=1), 30, 6000, monkeypatch) < 6000**2
+    assert peak(FrobeniusCovarianceTest(n_resamples=2), 5000, 10, monkeypatch) < 10000**2
+
+
+def test_a_job_too_large_is_refused_with_its_size(monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1e9)
+    X, Y = np.random.default_rng(0).normal(size=(2, 8, 20000))
+    with pytest.raises(MemoryError, match=r"20,000 x 20,000.*19\.2 GB.*permutation"):
+        MaxCovarianceTest(calibration="bootstrap").fit(X, Y)
