@@ -6,14 +6,12 @@ For any unit vectors u and v, separability implies E (u'Xv)^2 E |X|^2 = E |u'X|^
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import eigsh
+from scipy import linalg
 
 from covhyp._core.engine import Streams
 from covhyp._core.experiment import Draws
 from covhyp._core.types import FloatArray, IntArray
 from covhyp._matrix.whitening import inverse_root
-
-_DENSE_UP_TO = 100
 
 
 def _gram(matrices: FloatArray) -> FloatArray:
@@ -23,9 +21,7 @@ def _gram(matrices: FloatArray) -> FloatArray:
 
 def _leading(gram: FloatArray, count: int) -> FloatArray:
     """The eigenvectors of the largest eigenvalues, largest first."""
-    if len(gram) > max(_DENSE_UP_TO, 10 * count) and gram.any():
-        return eigsh(gram, count, which="LA", v0=np.cos(np.arange(len(gram))))[1][:, ::-1]
-    return np.linalg.eigh(gram)[1][:, : -count - 1 : -1]
+    return linalg.eigh(gram, subset_by_index=(len(gram) - count, len(gram) - 1))[1][:, ::-1]
 
 
 @dataclass(frozen=True)
@@ -37,22 +33,22 @@ class Side:
 
     @classmethod
     def of(
-        cls, matrices: FloatArray, count: int, units: list[IntArray] | None, centred: bool
+        cls, matrices: FloatArray, count: int, folds: list[IntArray] | None, centred: bool
     ) -> "Side":
-        """With `units`, each one's directions come from the others. At most rank - 1 are taken."""
+        """With `folds`, each one's directions come from the others. At most rank - 1 are taken."""
         n, p, _ = matrices.shape
         gram = _gram(matrices)
         values = np.linalg.eigvalsh(gram)
         count = max(0, min(count, int(np.count_nonzero(values > 1e-10 * values[-1])) - 1))
         directions = np.empty((n, p, count))
-        if count and units is None:
+        if count and folds is None:
             directions[:] = _leading(gram, count)
-        for unit in units if count and units else ():
-            others = gram - _gram(matrices[unit])
+        for fold in folds if count and folds else ():
+            others = gram - _gram(matrices[fold])
             if centred:
-                total = matrices[unit].sum(axis=0)
-                others -= total @ total.T / (n - unit.size)
-            directions[unit] = _leading(others, count)
+                total = matrices[fold].sum(axis=0)
+                others -= total @ total.T / (n - fold.size)
+            directions[fold] = _leading(others, count)
         return cls(directions, float(values @ values / values.sum() ** 2) if count else 1.0)
 
     def studentiser(self, shares: FloatArray) -> FloatArray:

@@ -12,6 +12,7 @@ from covhyp._core.experiment import Experiment
 from covhyp._core.memory import require_memory
 from covhyp._matrix.base import MatrixTest
 from covhyp._matrix.projections import Projections, Side, SignedTerms, statistic
+from covhyp._matrix.whitening import deal_folds
 from covhyp.exceptions import CalibrationWarning
 
 
@@ -34,7 +35,7 @@ class SeparabilityTest(MatrixTest):
         "auto" is "multiplier", which gives each observation's (or, with `groups`, each subject's)
         contribution a random sign. "asymptotic" is the chi-square limit for Gaussian data.
     correction : bool, default=True
-        Whether each observation is projected on eigenvectors estimated from the others. False
+        Whether each fifth of the data is projected on eigenvectors estimated from the rest. False
         gives the paper's statistic, which rejects too often unless n is large against p and q.
     assume_centered : bool, default=False
         Whether the mean matrix is known to be zero.
@@ -98,8 +99,9 @@ class SeparabilityTest(MatrixTest):
         if len(units) < self._min_rows:
             raise ValueError(f"SeparabilityTest needs at least 4 subjects, but got {len(units)}.")
         centred = not self.assume_centered
+        folds = deal_folds(units, np.square(matrices).sum(axis=(1, 2))) if self.correction else None
         rows, columns = (
-            Side.of(side, count, units if self.correction else None, centred)
+            Side.of(side, count, folds, centred)
             for side, count in zip((matrices, matrices.mT), self._counts(), strict=True)
         )
         if 0 in (rows.directions.size, columns.directions.size):

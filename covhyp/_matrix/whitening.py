@@ -12,7 +12,6 @@ Estimate = Callable[[FloatArray], FloatArray]
 
 # An eigenvalue this small against the largest is rounding.
 _NULL = 1e-10
-# Refitting an estimator for every observation would be slow, so they share this many folds.
 _FOLDS = 5
 
 
@@ -87,8 +86,7 @@ def whiten_across_folds(
     """Whiten each fold of units by an estimate from the other folds."""
     whitened = np.empty_like(stack)
     varying = stack[stack.any(axis=(1, 2))]
-    for start in range(min(_FOLDS, len(units))):
-        fold = np.concatenate(units[start::_FOLDS])
+    for fold in deal_folds(units, np.einsum("inl,inl->n", stack, stack)):
         others = np.delete(varying, fold, axis=1)
         if centred:
             others -= others.mean(axis=1, keepdims=True)
@@ -116,3 +114,12 @@ def split_units(subjects: IntArray | None, n: int) -> list[IntArray]:
     codes = np.arange(n) if subjects is None else subjects
     order = np.argsort(codes, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+
+
+def deal_folds(units: Sequence[IntArray], energies: FloatArray) -> list[IntArray]:
+    """Deal the units to folds in order of their sums of squares, not of their place in the data."""
+    order = np.argsort([energies[unit].sum() for unit in units], kind="stable")
+    return [
+        np.concatenate([units[position] for position in order[start::_FOLDS]])
+        for start in range(min(_FOLDS, len(units)))
+    ]

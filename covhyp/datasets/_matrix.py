@@ -112,6 +112,7 @@ def make_matrix_correlation(
     n_columns: int | tuple[int, int] = 50,
     *,
     model: str = "block",
+    variances: float | tuple[float, float] = (0.5, 2.5),
     n_pairs: int = 0,
     signal: float | tuple[float, float] = (3.0, 5.0),
     perturb: str = "precision",
@@ -122,7 +123,7 @@ def make_matrix_correlation(
     """Draw two groups of matrices whose row correlations are equal, or differ in a few pairs.
 
     This is the two-sample model of Chen et al., section 5.2. Under the null hypothesis both row
-    covariances are S, with variances uniform on (0.5, 2.5). Otherwise they, or their inverses, are
+    covariances are a matrix S with random variances. Otherwise they, or their inverses, are
     (S + d I) / (1 + d) and (S + U + d I) / (1 + d), with U sparse and d making both definite.
 
     Parameters
@@ -135,6 +136,8 @@ def make_matrix_correlation(
         The size q in both groups, or in each.
     model : {"block", "autoregressive"}, default="block"
         The correlations of S: 0.5 within blocks of five, or 0.5 to the power of the distance.
+    variances : float or (float, float), default=(0.5, 2.5)
+        The diagonal of S, or the range of its uniform distribution.
     n_pairs : int, default=0
         The number of pairs in U. 0 is the null hypothesis; the paper's alternative has 5.
     signal : float or (float, float), default=(3, 5)
@@ -173,7 +176,10 @@ def make_matrix_correlation(
     shared = (np.eye(n_rows) + (blocks[:, None] == blocks)) / 2
     if model == "autoregressive":
         shared = _autoregressive(n_rows, 0.5)
-    scales = np.sqrt(rng.uniform(0.5, 2.5, n_rows))
+    low, high = np.broadcast_to(variances, 2)
+    if not 0 < low <= high < np.inf:
+        raise ValueError(f"variances must be positive, or a range of such; got {variances!r}.")
+    scales = np.sqrt(rng.uniform(low, high, n_rows))
     shared *= np.outer(scales, scales)
     rows = _lifted(shared, shared + change) if n_pairs else [shared, shared.copy()]
     if n_pairs and perturb == "precision":
