@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from covhyp._core.pvalues import gumbel_pvalue
+from covhyp._core.pvalues import chi2_pvalue, gumbel_pvalue
 from covhyp._core.types import FloatArray
 
 
@@ -35,11 +35,11 @@ class Family:
         score = multiple * self.log_p
         if self.df == 1:
             return score
-        return float(special.chdtri(self.df, special.chdtrc(1, score)))
+        return float(special.chdtri(self.df, chi2_pvalue(score, 1)))
 
     def pvalues(self, scores: ArrayLike) -> FloatArray:
         """The limiting p-value of each score, taken alone."""
-        return special.chdtrc(self.df, scores)
+        return chi2_pvalue(scores, self.df)
 
     def max_pvalue(self, scores: ArrayLike) -> FloatArray:
         """P(max >= score) in the limit (Cai, Liu and Xia 2013, theorem 1)."""

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from covhyp._core.family import Family
-from covhyp._core.pvalues import SMALLEST, TIE, gumbel_pvalue, normal_pvalue
+from covhyp._core.pvalues import SMALLEST, TIE, chi2_pvalue, gumbel_pvalue, normal_pvalue
 from covhyp._core.types import BoolArray, FloatArray, IntArray
 
 
@@ -16,8 +15,8 @@ def null_moments(
     threshold: ArrayLike, n_entries: ArrayLike, df: int
 ) -> tuple[FloatArray, FloatArray]:
     """Mean and standard deviation of T_n(s): equations 3.2 and 3.3, for any df."""
-    mean = df * special.chdtrc(df + 2, threshold)
-    variance = df * (df + 2) * special.chdtrc(df + 4, threshold)
+    mean = df * chi2_pvalue(threshold, df + 2)
+    variance = df * (df + 2) * chi2_pvalue(threshold, df + 4)
     return n_entries * mean, np.sqrt(np.maximum(n_entries * variance, SMALLEST))
 
 
