@@ -1,0 +1,146 @@
+"""The two-sample tests: cost in matrix products, memory, growth, and the gain from two cores."""
+
+import importlib.util
+import subprocess
+import sys
+import time
+import warnings
+
+import numpy as np
+
+from benchmarks.harness import ROOT, cpu_seconds
+from covhyp import (
+    AdaptiveCovarianceTest,
+    CorrelationEqualityTest,
+    FrobeniusCovarianceTest,
+    MaxCovarianceTest,
+    MultiThresholdTest,
+)
+
+LIMIT = {"calibration": "asymptotic", "support": None}
+
+
+def _data(n=100, p=2000):
+    return np.random.default_rng(0).standard_normal((2, n, p))
+
+
+def _peers(X, Y):
+    if importlib.util.find_spec("covtest") is None:
+        return {}
+    from covtest.methods import hypothesis_two_sample as peer
+
+    return {
+        "max": lambda: peer.cai_2013_two_sample(X, Y),
+        "resampled": lambda count: peer.chang2016(X, Y, J=count),
+    }
+
+
+def cost(options):
+    """Processor time in U, one float64 product Z'Z of the pooled data: n = 100 + 100, p = 2,000."""
+    X, Y = _data()
+    pooled = np.vstack([X, Y])
+    copy = pooled.copy()  # with the same array on both sides, BLAS would use the symmetry
+    peers = _peers(X, Y)
+
+    def in_units(job, repeats=5):
+        return cpu_seconds(job, repeats) / cpu_seconds(lambda: pooled.T @ copy)
+
+    def fit(test, first=X, second=Y):
+        return lambda: test.fit(first, second)
+
+    def per_resample(test, *samples):
+        return in_units(fit(test, *samples), 1) / test.n_resamples
+
+    peer_max = f"{in_units(peers['max']):.1f}" if peers else "not installed"
+    peer_resampled = "not installed"
+    if peers:
+        few, many = (in_units(lambda n=n: peers["resampled"](n), 1) for n in (2, 12))
+        peer_resampled = f"{(many - few) / 10:.1f} (maximum alone)"
+    default = AdaptiveCovarianceTest(random_state=0)
+    rows = [
+        ("maximum, asymptotic", in_units(fit(MaxCovarianceTest(**LIMIT))), 1.7, peer_max),
+        ("multi-threshold, asymptotic", in_units(fit(MultiThresholdTest(**LIMIT))), 1.7, ""),
+        ("Li-Chen, asymptotic", in_units(fit(FrobeniusCovarianceTest(**LIMIT))), 0.2, ""),
+        ("Li-Chen, 999 permutations", in_units(fit(FrobeniusCovarianceTest(support=None))), 10, ""),
+        ("default test with its support, per resample", per_resample(default), 0.5, peer_resampled),
+        ("the same with 60 + 140 rows", per_resample(default, pooled[:60], pooled[60:]), "", ""),
+        ("default correlation test, per resample", per_resample(CorrelationEqualityTest()), 1, ""),
+    ]
+    for job, units, target, peer in rows:
+        yield {"job": job, "covhyp": f"{units:.2f}", "target": target, "scikit-covtest": peer}
+
+
+_CHILD = """
+import time, warnings, numpy, covhyp
+warnings.simplefilter("ignore")
+X, Y = numpy.random.default_rng(0).standard_normal((2, {n}, {p}))
+start = time.process_time()
+covhyp.{test}.fit(X, Y)
+status = dict(line.split(":") for line in open("/proc/self/status"))
+print(time.process_time() - start, int(status["VmHWM"].split()[0]) * 1024)
+"""
+
+
+def _in_a_process(test, n, p):
+    """Processor seconds of the fit, and the peak bytes of a whole fresh process (Linux)."""
+    code = _CHILD.format(test=test, n=n, p=p)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True
+    )
+    return map(float, done.stdout.split())
+
+
+def growth(options):
+    """Time relative to the first row, and the peak memory of the whole process."""
+    default = "AdaptiveCovarianceTest(n_resamples=64, random_state=0)"
+    limit = "AdaptiveCovarianceTest(calibration='asymptotic', support=None)"
+    first = None
+    for name, test, n, p in [
+        ("default, 64 resamples", default, 100, 2000),
+        ("default, 64 resamples", default, 1000, 2000),
+        ("default, 64 resamples", default, 100, 20_000),
+        ("default, 64 resamples", default, 100_000, 50),
+        ("asymptotic, no support", limit, 100, 100_000),
+    ]:
+        seconds, peak = _in_a_process(test, n, p)
+        first = first or seconds
+        yield {
+            "test": name,
+            "n": f"{n:,} + {n:,}",
+            "p": f"{p:,}",
+            "relative time": f"{seconds / first:.1f}",
+            "relative n p²": f"{n * p**2 / 4e8:,.1f}",
+            "peak MB": f"{peak / 1e6:,.0f}",
+        }
+
+
+def cores(options):
+    """Wall time with one job over that with two, on an otherwise idle machine: best of three."""
+    for n, p, count in [(100, 2000, 512), (60, 300, 999), (30, 20, 999)]:
+        X, Y = _data(n, p)
+        times = {1: [], 2: []}
+        for n_jobs in (1, 2) * 3:
+            start = time.perf_counter()
+            AdaptiveCovarianceTest(n_resamples=count, n_jobs=n_jobs, random_state=0).fit(X, Y)
+            times[n_jobs].append(time.perf_counter() - start)
+        gain = min(times[1]) / min(times[2])
+        yield {"n": f"{n} + {n}", "p": f"{p:,}", "resamples": count, "speed-up": f"{gain:.2f}"}
+
+
+def step_down(options):
+    """The step-down over many discoveries, p = 600, beside the asymptotic fit that found them."""
+    rng = np.random.default_rng(0)
+    X, Y = rng.standard_normal((2, 200, 600))
+    Y += 1.5 * rng.standard_normal((200, 1))
+    test = MultiThresholdTest(calibration="asymptotic")
+    with warnings.catch_warnings(action="ignore"):
+        fitting = cpu_seconds(lambda: test.fit(X, Y), 2)
+    seconds = cpu_seconds(lambda: test.get_edges("step-down"), 2)
+    yield {
+        "discoveries": f"{len(test.get_edges('step-down')):,}",
+        "seconds": f"{seconds:.2f}",
+        "relative to the fit": f"{seconds / fitting:.1f}",
+    }
+
+
+TABLES = [cost, growth, cores, step_down]
