@@ -6,10 +6,12 @@ from covhyp._estimators import (
     KroneckerCovariance,
     SparseCovariance,
 )
+from covhyp.covariance._support import SupportCovariance
 
 __all__ = [
     "AdaptiveThresholdCovariance",
     "BandedCovariance",
     "KroneckerCovariance",
     "SparseCovariance",
+    "SupportCovariance",
 ]
