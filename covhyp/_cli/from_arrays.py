@@ -77,6 +77,7 @@ def _load(content: bytes) -> tuple[dict[str, NDArray[Any]], dict[str, str]]:
 
 def _data(arrays: dict[str, NDArray[Any]], name: str | None) -> NDArray[Any]:
     usable = [key for key, a in arrays.items() if a.ndim in (2, 3) and a.dtype.kind in "iuf"]
+    usable = [key for key in usable if arrays[key].size]
     if name is None and (len(usable) == 1 or "X" in usable):
         name = "X" if "X" in usable else usable[0]
     if name is None or name not in usable:

@@ -34,6 +34,8 @@ def read_sample(args: Namespace, record: Record) -> Sample:
             raise ValueError("say which column holds the groups with --by, or give two files.")
         if len(args.files) > 1 and (args.by is not None or args.groups):
             raise ValueError("each of several files is one group, so leave out --by and --groups.")
+        if args.by is not None and fold(args.by) == fold(args.subjects or ""):
+            raise ValueError("--subjects must name another column than --by.")
     samples = [_read_file(path, args, record) for path in args.files]
     sample = samples[0] if len(samples) == 1 else _join(samples, args.files)
     if args.drop_incomplete:

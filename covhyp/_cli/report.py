@@ -63,6 +63,8 @@ def render_report(result: Result) -> str:
     body += [_tag("h2", "The test"), _facts(_about_test(result))]
     if hasattr(test, "components_"):
         body.append(_table(test.components_.reset_index()))
+    if hasattr(test, "pairwise_"):
+        body += [_tag("h2", "Each pair of groups"), _table(test.pairwise_)]
     if result.record.notes:
         body += [_tag("h2", "The data"), _list(result.record.notes)]
     if (edges := result.edges) is not None and len(edges):
@@ -89,6 +91,7 @@ def _about_test(result: Result) -> dict[str, str]:
         "Calibration": f"{test.calibration_}{resamples}",
         "Statistic": f"{test.statistic_:.5g}",
         "p-value": f"{test.pvalue_:.4g}",
+        **{f"Fitted {name}": f"{value:.4g}" for name, value in result.fitted_parameters.items()},
     }
 
 
@@ -108,7 +111,7 @@ def _about_pairs(result: Result, edges: pd.DataFrame) -> str:
 def _settings(result: Result) -> dict[str, str]:
     parameters = result.test.get_params(deep=False)
     shown = (
-        f"{name}={value!r}"
+        f"{name}={_brief(value)}"
         for name, value in parameters.items()
         if name not in ("verbose", "n_jobs") and not pd.api.types.is_list_like(value)
     )
@@ -118,6 +121,12 @@ def _settings(result: Result) -> dict[str, str]:
         "Versions": ", ".join(f"{name} {number}" for name, number in versions().items()),
         **{f"SHA-256 of {path}": checksum for path, checksum in checksums.items()},
     }
+
+
+def _brief(value: object) -> str:
+    """A structure that holds a file's content is named, not printed."""
+    text = repr(value)
+    return f"{type(value).__name__}(...)" if "\n" in text or len(text) > 60 else text
 
 
 def _list(items: Iterable[str], style: str = "") -> _Html:
@@ -143,6 +152,7 @@ def _table(table: pd.DataFrame) -> _Html:
 def _heading(column: str) -> str:
     plain = {"feature_1": "variable", "feature_2": "partner", "pvalue": "p-value"}
     plain["pvalue_adjusted"] = "adjusted p-value"
+    plain |= {"group_1": "group", "group_2": "against", "reject": "differ"}
     return plain.get(column, column.replace("estimate_", "in ", 1))
 
 

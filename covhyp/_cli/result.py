@@ -37,6 +37,13 @@ class Result:
         draws = self.test.null_distribution_
         return 0 if draws is None else len(draws)
 
+    @property
+    def fitted_parameters(self) -> dict[str, float]:
+        """Those of a structure, such as the common correlation."""
+        values = [float(value) for value in getattr(self.test, "theta_", ())]
+        names = getattr(self.test, "theta_names_", [f"theta[{k}]" for k in range(len(values))])
+        return dict(zip(names, values, strict=True))
+
 
 def versions() -> dict[str, str]:
     """The versions that can change a result."""
@@ -62,6 +69,8 @@ def as_json(result: Result) -> str:
         "n_resamples": result.n_resamples,
         "seed": test.random_state,
         "components": {} if components is None else components.to_dict("index"),
+        "pairwise": getattr(test, "pairwise_", pd.DataFrame()).to_dict("records"),
+        "theta": result.fitted_parameters,
         "support": getattr(test, "support", None),
         "n_edges": None if edges is None else len(edges),
         "top_edges": [] if edges is None else edges.head(_PAIRS_IN_JSON).to_dict("records"),

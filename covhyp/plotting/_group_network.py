@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from covhyp.plotting import _style
+from covhyp.plotting._display import Display
 from covhyp.plotting._fitted import counts_by_group
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 _WIDEST, _LABEL_HEIGHT = 9.0, 45.0  # points
 
 
-class GroupNetworkDisplay:
+class GroupNetworkDisplay(Display):
     """How many selected pairs lie between, and within, groups of variables.
 
     A chord's width is the number of pairs between two groups, and a marker's area grows with the
@@ -49,6 +50,8 @@ class GroupNetworkDisplay:
     (3, 3)
     """
 
+    _size = (8, 6)
+
     def __init__(self, counts: pd.DataFrame, *, caption: str = "") -> None:
         self.counts = counts
         self.caption = caption
@@ -75,20 +78,7 @@ class GroupNetworkDisplay:
         counts, rule = counts_by_group(estimator, variable_groups)
         return cls(counts, caption=f"Selected pairs ({rule}).").plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw the figure again.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            Where to draw; by default, in a new figure.
-
-        Returns
-        -------
-        GroupNetworkDisplay
-        """
-        self.ax_ = ax = _style.get_axes(ax, (8, 6))
-        self.figure_ = ax.figure
+    def _draw(self, ax: Axes) -> None:
         counts = self.counts.to_numpy()
         points = _style.circle(len(counts))
         row, col = np.nonzero(np.triu(counts, 1))
@@ -108,7 +98,7 @@ class GroupNetworkDisplay:
             ax.scatter(x, y, s=size, edgecolors="white", zorder=3, **_style.group_style(k))
             name = textwrap.fill(_style.short(self.counts.index[k], 40), 22)
             ax.annotate(
-                f"{name}\n{count:,} within",
+                f"{name}\n{count:,} within" if within.any() else name,
                 (x, y),
                 xytext=(np.sqrt(size) / 2 + 5) * np.array([x, y]),
                 textcoords="offset points",
@@ -126,4 +116,3 @@ class GroupNetworkDisplay:
             title = {"title": "pairs between two groups", "title_fontsize": 8}
             _style.add_legend(ax, entries, handletextpad=1.2, **title)
         _style.add_caption(ax, self.caption)
-        return self

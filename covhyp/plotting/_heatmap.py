@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from covhyp._base.parameters import check_integer
 from covhyp.plotting import _style
 from covhyp.plotting._arrange import choose_variables, cluster_order
+from covhyp.plotting._display import Display
 from covhyp.plotting._fitted import groups_of, ranked_pairs
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 _UNKNOWN = "#dddddd"
 
 
-class HeatmapDisplay:
+class HeatmapDisplay(Display):
     """Heat map of the signed entry statistics, with a dot on each selected pair.
 
     Create it with :meth:`from_estimator`. The parameters are kept as attributes.
@@ -55,6 +56,8 @@ class HeatmapDisplay:
     >>> HeatmapDisplay.from_estimator(test).z.shape
     (30, 30)
     """
+
+    _size = (8, 7.4)
 
     def __init__(
         self,
@@ -128,22 +131,7 @@ class HeatmapDisplay:
         )
         return display.plot(ax, **imshow_options)
 
-    def plot(self, ax: Axes | None = None, **imshow_options: Any) -> Self:
-        """Draw the figure again.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            Where to draw; by default, in a new figure.
-        **imshow_options
-            Passed to `imshow`.
-
-        Returns
-        -------
-        HeatmapDisplay
-        """
-        self.ax_ = ax = _style.get_axes(ax, (8, 7.4))
-        self.figure_ = ax.figure
+    def _draw(self, ax: Axes, **imshow_options: Any) -> None:
         z = self.z.to_numpy(dtype=float)
         reach = np.abs(np.nan_to_num(z)).max(initial=3.0)  # so that noise stays pale
         signed = bool((z < 0).any())
@@ -173,7 +161,6 @@ class HeatmapDisplay:
         if self.groups is not None:
             self._mark_groups(ax, min(0.8 * cell, 8))
         _style.add_caption(ax, self.caption)
-        return self
 
     def _mark_groups(self, ax: Axes, size: float) -> None:
         margin = -0.5 - max(0.6, len(self.z) / 70)

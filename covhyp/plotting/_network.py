@@ -11,6 +11,7 @@ from covhyp._base.parameters import check_integer
 from covhyp._core.types import FloatArray
 from covhyp.plotting import _style
 from covhyp.plotting._arrange import choose_variables, cluster_order
+from covhyp.plotting._display import Display
 from covhyp.plotting._fitted import groups_of, ranked_pairs
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class NetworkDisplay:
+class NetworkDisplay(Display):
     """The selected pairs as chords between variables on a circle.
 
     A chord's colour is the sign of its statistic, and its width the size. A variable's marker
@@ -53,6 +54,8 @@ class NetworkDisplay:
     >>> "worst radius" in NetworkDisplay.from_estimator(test).z
     True
     """
+
+    _size = (8, 7.4)
 
     def __init__(
         self,
@@ -121,27 +124,14 @@ class NetworkDisplay:
         )
         return display.plot(ax)
 
-    def plot(self, ax: Axes | None = None) -> Self:
-        """Draw the figure again.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            Where to draw; by default, in a new figure.
-
-        Returns
-        -------
-        NetworkDisplay
-        """
-        self.ax_ = ax = _style.get_axes(ax, (8, 7.4))
-        self.figure_ = ax.figure
+    def _draw(self, ax: Axes) -> None:
         z = self.z.to_numpy(dtype=float)
         points = _style.circle(len(z))
         entries = self._draw_pairs(ax, z, points)
         _style.add_caption(ax, self.caption)
         if not len(z):
             _style.say_empty(ax, "No pair was selected.")
-            return self
+            return
 
         names = [_style.short(name) for name in self.z.index]
         half_side = _style.side_in_points(ax) / 2
@@ -157,7 +147,6 @@ class NetworkDisplay:
             text.set(rotation=angle, rotation_mode="anchor")
         entries += self._draw_variables(ax, z, points, 2 * np.pi * half_side / reach / len(z))
         _style.add_legend(ax, entries)
-        return self
 
     def _draw_pairs(self, ax: Axes, z: FloatArray, points: FloatArray) -> list[tuple[Artist, str]]:
         row, col = np.nonzero(np.triu(np.isfinite(z), 1))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covhyp.plotting import _style
+from covhyp.plotting._display import Display
 from covhyp.plotting._fitted import null_draws
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 _FARTHEST = 3
 
 
-class NullDistributionDisplay:
+class NullDistributionDisplay(Display):
     """Histogram of the resampled statistics, with the observed one.
 
     An observed value far beyond the resamples is shown by an arrow at the edge. Create it with
@@ -92,22 +93,7 @@ class NullDistributionDisplay:
         draws, statistic, pvalue, label = null_draws(estimator, component)
         return cls(draws, statistic, pvalue, label=label).plot(ax, **hist_options)
 
-    def plot(self, ax: Axes | None = None, **hist_options: Any) -> Self:
-        """Draw the figure again.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            Where to draw; by default, in a new figure.
-        **hist_options
-            Passed to `hist`.
-
-        Returns
-        -------
-        NullDistributionDisplay
-        """
-        self.ax_ = ax = _style.get_axes(ax, (6, 3.6))
-        self.figure_ = ax.figure
+    def _draw(self, ax: Axes, **hist_options: Any) -> None:
         draws = np.asarray(self.null_distribution, dtype=float)
         bins = int(np.clip(np.sqrt(draws.size), 5, 40))
         defaults: dict[str, Any] = {"bins": bins, "color": _style.NEUTRAL, "rwidth": 0.92}
@@ -124,4 +110,3 @@ class NullDistributionDisplay:
         ax.set(xlabel=self.label, ylabel=f"resamples, of {draws.size:,}")
         ax.spines[["top", "right"]].set_visible(False)
         _style.add_legend(ax, [(self.line_, text)])
-        return self

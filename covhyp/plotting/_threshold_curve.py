@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covhyp.plotting import _style
+from covhyp.plotting._display import Display
 from covhyp.plotting._fitted import threshold_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class ThresholdCurveDisplay:
+class ThresholdCurveDisplay(Display):
     """The standardised thresholding statistic at each level s, whose maximum is V_n.
 
     The statistic sums the squared entry statistics above 4 s log p. A peak at a low level points
@@ -78,22 +79,7 @@ class ThresholdCurveDisplay:
         levels, values, critical_value = threshold_curve(estimator)
         return cls(levels, values, critical_value=critical_value).plot(ax, **line_options)
 
-    def plot(self, ax: Axes | None = None, **line_options: Any) -> Self:
-        """Draw the figure again.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            Where to draw; by default, in a new figure.
-        **line_options
-            Passed to `plot`.
-
-        Returns
-        -------
-        ThresholdCurveDisplay
-        """
-        self.ax_ = ax = _style.get_axes(ax, (6, 3.6))
-        self.figure_ = ax.figure
+    def _draw(self, ax: Axes, **line_options: Any) -> None:
         levels, values = np.asarray(self.levels), np.asarray(self.values)
         marker = "." if levels.size < 60 else ""
         (self.line_,) = ax.plot(levels, values, color=_style.NEGATIVE, marker=marker)
@@ -108,4 +94,3 @@ class ThresholdCurveDisplay:
         ax.set(xlabel="level s, for the threshold 4 s log p", ylabel="standardised sum")
         ax.spines[["top", "right"]].set_visible(False)
         _style.add_legend(ax, entries)
-        return self

@@ -164,7 +164,16 @@ def test_structures(options, result_of, patients):
     TARGET.iloc[::-1, ::-1].to_csv("target.csv")
     Path("blocks.csv").write_text("name,block\nF,z\ne,z\na,x\nb,X\nc,y\nd,y\nother,y\n")
     result = result_of(f"structure data.csv --where group=case {options}")
-    assert_same(result, clone(STRUCTURES[options]), patients[VARIABLES][::2])
+    assert_same(result, test := clone(STRUCTURES[options]), patients[VARIABLES][::2])
+    assert list(result["theta"].values()) == pytest.approx(list(getattr(test, "theta_", [])))
+
+
+def test_three_groups_are_also_compared_in_pairs(result_of, patients):
+    patients.assign(group=["x", "y", "z", "y"] * 30).to_csv("data.csv", index=False)
+    result = result_of("compare data.csv --by group --correlation --report out.html")
+    differ = [(pair["group_1"], pair["group_2"]) for pair in result["pairwise"] if pair["reject"]]
+    assert differ == [("x", "y"), ("y", "z")]
+    assert "x, y and z are not all equal" in Path("out.html").read_text(encoding="utf-8")
 
 
 def test_matrix_valued_observations(result_of, covhyp_cli):
@@ -220,6 +229,7 @@ BAD = {
     "compare data.csv --by group --ignore zzz": "no column 'zzz'",
     "compare data.csv --by group --ignore a b c d e": "at least 2 columns",
     "compare data.csv --by group --where group": "COLUMN=VALUE",
+    "compare data.csv --by group --subjects group": "another column",
     "compare data.csv --by group --alpha 5": "between 0 and 1",
     "compare data.csv --by group --seed -1": "--seed",
     "compare data.csv --by group --jobs 0": "--jobs",
