@@ -169,10 +169,12 @@ def test_structures(options, result_of, patients):
 
 
 def test_three_groups_are_also_compared_in_pairs(result_of, patients):
-    patients.assign(group=["x", "y", "z", "y"] * 30).to_csv("data.csv", index=False)
+    group = ["x", "y", "z", "y"] * 30
+    patients.assign(group=group).to_csv("data.csv", index=False)
     result = result_of("compare data.csv --by group --correlation --report out.html")
-    differ = [(pair["group_1"], pair["group_2"]) for pair in result["pairwise"] if pair["reject"]]
-    assert differ == [("x", "y"), ("y", "z")]
+    test = covhyp.CorrelationEqualityTest()
+    assert_same(result, test, patients[VARIABLES], group)
+    pd.testing.assert_frame_equal(pd.DataFrame(result["pairwise"]), test.pairwise_)
     assert "x, y and z are not all equal" in Path("out.html").read_text(encoding="utf-8")
 
 
