@@ -1,0 +1,196 @@
+"""The tests for matrix-valued observations as they come, beside the papers' versions."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import toeplitz
+from sklearn.base import clone
+from sklearn.covariance import LedoitWolf
+
+from benchmarks.harness import Options, Row, percent, rejected
+from covhyp import MatrixCorrelationTest, MatrixDiagonalTest, SeparabilityTest
+from covhyp.covariance import BandedCovariance
+from covhyp.datasets import make_matrix_correlation, make_matrix_diagonal, make_separable
+
+Draw = Callable[[np.random.Generator], tuple[np.ndarray, ...]]
+QUICK = {"n_resamples": 99, "support": None}
+PRINTED = {"calibration": "asymptotic", "correction": False}
+
+
+def _variants(Test: Any, **options: Any) -> dict[str, Any]:
+    return {
+        "default": Test(**QUICK, **options),
+        "corrected limit": Test(calibration="asymptotic", **QUICK, **options),
+        "as printed": Test(**PRINTED, **QUICK, **options),
+    }
+
+
+def _pvalues(draw: Draw, tests: Mapping[str, Any], rng: np.random.Generator) -> dict[str, float]:
+    data = draw(rng)
+    return {
+        name: clone(test).set_params(random_state=rng).fit(*data).pvalue_
+        for name, test in tests.items()
+    }
+
+
+def _rates(options: Options, label: str, draw: Draw, tests: Mapping[str, Any], times: int) -> Row:
+    runs = options.replicate(f"matrix {label}", partial(_pvalues, draw, tests), times)
+    return {"data": label} | {name: rejected(runs[name]) for name in tests} | {"runs": len(runs)}
+
+
+def _model(make: Callable[..., Any], *sizes: Any, **settings: Any) -> Draw:
+    def draw(rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+        data = make(*sizes, random_state=rng, **settings)
+        return tuple(data[name] for name in "XY" if name in data)
+
+    return draw
+
+
+def _load(options: Options, name: str) -> dict[str, np.ndarray]:
+    with np.load(options.data / f"{name}.npz") as archive:
+        return dict(archive)
+
+
+def one_sample(options: Options) -> Iterator[Row]:
+    """MatrixDiagonalTest: percent rejected. The simulations have n = 10, p = 50, q = 200."""
+    for name, estimator, times in [
+        ("sample estimate", None, 600),
+        ("LedoitWolf", LedoitWolf(store_precision=False), 400),
+        ("BandedCovariance", BandedCovariance(store_precision=False), 200),
+    ]:
+        tests = _variants(MatrixDiagonalTest, covariance_estimator=estimator)
+        for measure, n_pairs, share in (("size", 0, 1), ("power", 4, 4)):
+            draw = _model(make_matrix_diagonal, 10, 50, 200, n_pairs=n_pairs)
+            yield _rates(options, f"{measure}, {name}", draw, tests, times // share)
+
+    eeg = _load(options, "eeg_alcoholism_subjects")["X"].astype(float)
+    eeg -= eeg.mean(axis=0)
+
+    def signed(n: int, rng: np.random.Generator) -> tuple[np.ndarray]:
+        chosen = eeg[rng.choice(61, n, replace=False)][:, rng.choice(64, 20, replace=False)]
+        return (chosen * rng.choice([-1, 1], (n, 20, 1)),)
+
+    for n in (10, 50):
+        label = f"size, {n} EEG subjects, 20 channels with random signs"
+        yield _rates(options, label, partial(signed, n), _variants(MatrixDiagonalTest), 300)
+
+
+def two_samples(options: Options) -> Iterator[Row]:
+    """MatrixCorrelationTest: percent rejected."""
+    tests = _variants(MatrixCorrelationTest)
+    for label, sizes, n_pairs, times in [
+        ("size, n = 10, p = 50, q = 200", (10, 50, 200), 0, 300),
+        ("power, n = 10, p = 50, q = 200", (10, 50, 200), 5, 60),
+        ("size, n = 10 and 40, p = 20, q = 80", ((10, 40), 20, 80), 0, 300),
+        ("size, n = 10 and 25, p = 20, q = 80 and 20", ((10, 25), 20, (80, 20)), 0, 300),
+    ]:
+        draw = _model(make_matrix_correlation, *sizes, n_pairs=n_pairs)
+        yield _rates(options, label, draw, tests, times)
+
+    def split(data: np.ndarray, sizes: tuple[int, int], rng: np.random.Generator) -> Any:
+        return np.split(data[rng.choice(len(data), sum(sizes), replace=False)], sizes[:1])
+
+    eeg = _load(options, "eeg_alcoholism_subjects")["X"]
+    portfolios = _load(options, "fama_french_10x10")["X"]
+    for label, data, sizes, times in [
+        ("size, EEG subjects split 30 and 31", eeg, (30, 31), 400),
+        ("size, EEG subjects split 15 and 46", eeg, (15, 46), 150),
+        ("size, Fama-French months split 20 and 80", portfolios, (20, 80), 300),
+    ]:
+        yield _rates(options, label, partial(split, data, sizes), tests, times)
+
+
+def statistics(options: Options) -> Iterator[Row]:
+    """MatrixDiagonalTest at n = 20 and p = q = 30: percent rejected by each statistic."""
+
+    def dense(rng: np.random.Generator) -> tuple[np.ndarray]:
+        rows = 0.98 * np.eye(30) + 0.02
+        return (make_separable(20, rows, toeplitz(0.4 ** np.arange(30)), random_state=rng),)
+
+    names = ("max", "frobenius", "adaptive")
+    tests = {name: MatrixDiagonalTest(statistic=name, **QUICK) for name in names}
+    for label, draw, times in [
+        ("null", _model(make_matrix_diagonal, 20, 30, 30), 300),
+        ("4 correlated pairs", _model(make_matrix_diagonal, 20, 30, 30, n_pairs=4), 100),
+        ("all correlations 0.02", dense, 100),
+    ]:
+        yield _rates(options, label, draw, tests, times)
+
+
+def _support(n: int, rng: np.random.Generator) -> dict[str, float]:
+    data = make_matrix_diagonal(n, 50, 50, n_pairs=25, signal=4, random_state=rng)
+    test = MatrixDiagonalTest(n_resamples=99, random_state=rng).fit(data.X)
+    shares = {}
+    for rule in ("fdr", "threshold"):
+        found = test.get_support(rule)
+        shares[f"{rule}: false"] = np.sum(found & ~data.support) / max(found.sum(), 1)
+        shares[f"{rule}: found"] = found[data.support].mean()
+    return shares
+
+
+def support(options: Options) -> Iterator[Row]:
+    """25 correlated pairs at p = q = 50: percent of selected pairs false, and of true ones found."""
+    for n in (10, 50):
+        runs = options.replicate(f"matrix support {n}", partial(_support, n), 60)
+        yield {"n": n} | {name: percent(runs[name]) for name in runs} | {"runs": len(runs)}
+
+
+def separability(options: Options) -> Iterator[Row]:
+    """SeparabilityTest: percent rejected. Both factors are autoregressive with coefficient 0.7."""
+
+    def draw(shape: Any, distribution: str, noise: float, rng: np.random.Generator) -> Any:
+        factors = (toeplitz(0.7 ** np.arange(size)) for size in shape[1:])
+        X = make_separable(shape[0], *factors, distribution=distribution, random_state=rng)
+        return (X + noise * rng.standard_normal(shape),)
+
+    tests = {
+        "default": SeparabilityTest(n_resamples=99),
+        "corrected limit": SeparabilityTest(calibration="asymptotic"),
+        "as printed": SeparabilityTest(**PRINTED),
+    }
+    for measure, shape, distribution, noise, times in [
+        ("size", (100, 7, 10), "normal", 0, 400),
+        ("size", (25, 30, 40), "normal", 0, 400),
+        ("size", (100, 7, 10), "multivariate-t6", 0, 400),
+        ("power against added white noise", (25, 7, 10), "normal", 1, 100),
+    ]:
+        label = f"{measure}, {distribution}, {' x '.join(map(str, shape))}"
+        yield _rates(options, label, partial(draw, shape, distribution, noise), tests, times)
+
+
+def applications(options: Options) -> Iterator[Row]:
+    """The defaults on real data, with 999 resamples and a 5% false discovery rate."""
+    eeg, trials = (_load(options, f"eeg_alcoholism_{name}") for name in ("subjects", "trials"))
+    portfolios = _load(options, "fama_french_10x10")
+    returns, era = portfolios["X"], portfolios["month"] >= 199301
+    by_group = (eeg["X"], eeg["group"])
+    by_subject = (trials["X"], trials["group"], trials["subject"])
+    for label, test, data in [
+        ("EEG subjects, alcoholic against control", MatrixCorrelationTest(), by_group),
+        ("the same, adaptive", MatrixCorrelationTest(statistic="adaptive"), by_group),
+        ("EEG trials by subject, alcoholic against control", MatrixCorrelationTest(), by_subject),
+        ("EEG subjects, channels uncorrelated", MatrixDiagonalTest(), by_group),
+        ("EEG subjects, separable", SeparabilityTest(), by_group),
+        ("Fama-French size deciles, before and from 1993", MatrixCorrelationTest(), (returns, era)),
+        ("the same, book-to-market deciles", MatrixCorrelationTest(axis="columns"), (returns, era)),
+        ("Fama-French size deciles uncorrelated", MatrixDiagonalTest(), (returns,)),
+        ("Fama-French, separable", SeparabilityTest(), (returns,)),
+    ]:
+        start = time.process_time()
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            test.set_params(random_state=0).fit(*data)
+        yield {
+            "null hypothesis": label,
+            "p-value": f"{test.pvalue_:.3f}",
+            "pairs": len(test.edges_) if hasattr(test, "edges_") else "",
+            "seconds": f"{time.process_time() - start:.1f}",
+            "warning": "; ".join(str(w.message).partition(" (")[0] for w in caught),
+        }
+
+
+TABLES = [one_sample, two_samples, statistics, support, separability, applications]
