@@ -104,6 +104,20 @@ def two_samples(options: Options) -> Iterator[Row]:
         yield _rates(options, label, partial(split, data, sizes), tests, times)
 
 
+def trials(options: Options) -> Iterator[Row]:
+    """EEG trials of 20 subjects, labelled at random by subject; 16 channels, 32 time points."""
+    data = _load(options, "eeg_alcoholism_trials")
+    X, subjects = data["X"][:, ::4, ::8], np.unique(data["subject"], return_inverse=True)[1]
+
+    def draw(first: int, grouped: bool, rng: np.random.Generator) -> Any:
+        return X, (rng.permutation(20) < first)[subjects], subjects if grouped else None
+
+    for first, grouped, times in [(10, True, 200), (6, True, 200), (10, False, 60)]:
+        label = f"size, {first} and {20 - first} subjects, {'with' if grouped else 'no'} `groups`"
+        tests = {"default": MatrixCorrelationTest(**QUICK)}
+        yield _rates(options, label, partial(draw, first, grouped), tests, times)
+
+
 def statistics(options: Options) -> Iterator[Row]:
     """MatrixDiagonalTest at n = 20 and p = q = 30: percent rejected by each statistic."""
 
@@ -133,7 +147,7 @@ def _support(n: int, rng: np.random.Generator) -> dict[str, float]:
 
 
 def support(options: Options) -> Iterator[Row]:
-    """25 correlated pairs at p = q = 50: percent of selected pairs false, and of true ones found."""
+    """25 correlated pairs at p = q = 50: percent of selected pairs false, of true ones found."""
     for n in (10, 50):
         runs = options.replicate(f"matrix support {n}", partial(_support, n), 60)
         yield {"n": n} | {name: percent(runs[name]) for name in runs} | {"runs": len(runs)}
@@ -164,11 +178,11 @@ def separability(options: Options) -> Iterator[Row]:
 
 def applications(options: Options) -> Iterator[Row]:
     """The defaults on real data, with 999 resamples and a 5% false discovery rate."""
-    eeg, trials = (_load(options, f"eeg_alcoholism_{name}") for name in ("subjects", "trials"))
+    eeg, by_trial = (_load(options, f"eeg_alcoholism_{name}") for name in ("subjects", "trials"))
     portfolios = _load(options, "fama_french_10x10")
     returns, era = portfolios["X"], portfolios["month"] >= 199301
     by_group = (eeg["X"], eeg["group"])
-    by_subject = (trials["X"], trials["group"], trials["subject"])
+    by_subject = (by_trial["X"], by_trial["group"], by_trial["subject"])
     for label, test, data in [
         ("EEG subjects, alcoholic against control", MatrixCorrelationTest(), by_group),
         ("the same, adaptive", MatrixCorrelationTest(statistic="adaptive"), by_group),
@@ -193,4 +207,4 @@ def applications(options: Options) -> Iterator[Row]:
         }
 
 
-TABLES = [one_sample, two_samples, statistics, support, separability, applications]
+TABLES = [one_sample, two_samples, trials, statistics, support, separability, applications]
