@@ -126,6 +126,7 @@ class CovarianceStructureTest(StructureTest):
     def _experiment(self, sample: Sample, calibration: str) -> Experiment:
         fitted, components = self._fit_structure(sample), self._components()
         self._keep(fitted)
+        _check_freedom(fitted)
         _check_tails(fitted)
         frobenius = Frobenius(fitted) if "frobenius" in components else None
         statistics = {} if frobenius is None else {"frobenius": np.array([frobenius.observed()])}
@@ -206,6 +207,18 @@ class CovarianceStructureTest(StructureTest):
             )
             lines.insert(2, f"fitted: {values}{notes}")
         return lines
+
+
+def _check_freedom(fitted: FittedStructure) -> None:
+    if fitted.family is None or fitted.fit is None:
+        return
+    index = np.arange(fitted.region.n_features)
+    n_entries = (fitted.region.size + fitted.region.contains(index, index).sum()) // 2
+    if (n_parameters := len(fitted.family.tangents(fitted.fit.theta[0]))) >= n_entries:
+        raise ValueError(
+            f"The structure fits {n_parameters} parameter(s) to {n_entries} distinct entries, so "
+            "there is nothing to test. Use more variables, or fix some parameters."
+        )
 
 
 def _check_tails(fitted: FittedStructure) -> None:

@@ -16,6 +16,7 @@ from covhyp._structure.fitted import FittedStructure
 # Dividing by the sample variance skews a mean twice as much as its terms do, the other way.
 # A variance that is one third sample and two thirds model therefore cancels the skew.
 _SAMPLE_SHARE = 1 / 3
+_ABSORBED = 1e-8
 # Up to this many variables the standard errors are computed once, and not for every batch.
 _CACHED_FEATURES = 2048
 
@@ -59,6 +60,11 @@ class Residuals:
             return np.empty((0, 0)), np.empty((self.n_samples, 0))
         tangents = family.tangents(fit.theta[0])
         tangents = tangents * reciprocal(np.linalg.norm(tangents, axis=1, keepdims=True))
+        # A parameter held by a bound has not absorbed the misfit along its tangent.
+        target = self.fitted.target[0]
+        misfit = target - fit.coordinates[0]
+        slack = 0.01 * np.linalg.norm(misfit) + 1e-6 * np.linalg.norm(target)
+        tangents[np.abs(tangents @ misfit) > slack] = 0.0
         _, strengths, directions = np.linalg.svd(tangents, full_matrices=False)
         directions = directions[strengths > 1e-5]
         pulls = self.fitted.summaries @ directions.T
@@ -99,6 +105,9 @@ class Residuals:
             along = _cross(self.variables * pull, self.variables, first, second)
             centred += slope * (slope * (pull @ pull) - 2 * along) / n
         defined = self._defined(first, second)
+        if self.pulls.size:
+            # An entry that the fit always reproduces has no departure to test.
+            defined &= centred > _ABSORBED * raw
         centred *= defined & (centred > NEGLIGIBLE * raw)
 
         # A sample variance rises and falls with the covariance under test, which would bring the
@@ -121,7 +130,7 @@ class Residuals:
                 ratios[kind] += np.sum(square[part] / model[part])
                 total += np.sum((centred * self.units(first, second) ** 2)[part])
         self.family = Family(int(counts.sum()), diagonal=bool(counts[1]))
-        self._kurtosis = ratios / np.maximum(counts, 1)
+        self._kurtosis = np.where(counts > 0, ratios, 1) / np.maximum(counts, 1)
         self._common = total / max(counts.sum(), 1)
         if self.n_features <= _CACHED_FEATURES:
             cache = np.zeros((self.n_features, self.n_features))

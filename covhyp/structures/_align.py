@@ -88,7 +88,9 @@ class Variables:
         return frame.iloc[order, order]
 
     def _is_named(self, labels: pd.Index) -> bool:
-        return self.names is not None and any(isinstance(label, str) for label in labels)
+        if self.names is None:
+            return False
+        return any(isinstance(label, str) for label in labels) or set(self.names) <= set(labels)
 
     def _positions(self, labels: pd.Index, what: str) -> np.ndarray:
         if not labels.is_unique:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from sklearn.model_selection import GridSearchCV
 
 from covhyp import CovarianceStructureTest, PrecisionStructureTest, select_bandwidth
-from covhyp.datasets._structure import (
+from covhyp.datasets import (
     make_compound_symmetry,
     make_factor_blocks,
     make_moving_average,
@@ -68,6 +68,14 @@ def test_size_on_the_papers_models(model):
         return pvalue(data.X, data.structure, rng)
 
     assert_rate(count_rejections(trial, 250), 250, 0.05)
+
+
+@pytest.mark.parametrize("p", [2, 3])
+def test_size_with_few_variables_and_a_parameter_on_its_bound(p):
+    def trial(rng):
+        return pvalue(rng.normal(size=(50, p)), Exponential(), rng, statistic="max")
+
+    assert_rate(count_rejections(trial, 150), 150, 0.01, 0.05)
 
 
 @pytest.mark.parametrize("calibration", ["half-sampling", "multiplier"])

@@ -115,6 +115,17 @@ def test_two_ways_to_say_the_same(named, plain):
     np.testing.assert_allclose(first.components_, second.components_, rtol=1e-4)
 
 
+def test_names_need_not_be_strings():
+    days = [10, 20, 30, 40, 50, 60]
+    named = fit(Exponential(PLACES.set_axis(days)[::-1]), DATA.set_axis(days, axis=1))
+    assert named.theta_ == pytest.approx(fit(Exponential(PLACES.to_numpy())).theta_)
+
+
+def test_a_saturated_structure_is_refused():
+    with pytest.raises(ValueError, match="nothing to test"):
+        fit(CompoundSymmetry(), DATA[["a", "b"]])
+
+
 POINTS = np.random.default_rng(0).uniform(0, 10, (40, 2))
 
 

@@ -4,8 +4,8 @@ import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from covhyp import CovarianceStructureTest, PrecisionStructureTest
-from covhyp.covariance._support import SupportCovariance
+from covhyp import CorrelationStructureTest, CovarianceStructureTest, PrecisionStructureTest
+from covhyp.covariance import SupportCovariance
 from covhyp.structures import BlockDiagonal, CompoundSymmetry
 from tests.structure.naive import gaussian, lags
 
@@ -44,6 +44,16 @@ def test_other_entries_take_their_null_values_and_free_ones_stay():
     blocks = BlockDiagonal({"d": 1, "b": 1, "a": 0, "c": 0})
     fitted = SupportCovariance(CovarianceStructureTest(blocks, **never)).fit(X)
     np.testing.assert_allclose(fitted.covariance_, sample * (lags(4) % 2 == 0))
+
+
+def test_a_correlation_test_gives_its_fitted_correlations():
+    X = gaussian(np.random.default_rng(0), 80, 0.3 + np.eye(12)) * np.arange(1, 13)
+    test = CorrelationStructureTest(
+        CompoundSymmetry(), n_resamples=19, support="threshold", tau=1e3
+    )
+    fitted = SupportCovariance(test, random_state=0).fit(X)
+    correlation = fitted.covariance_ / np.outer(X.std(axis=0), X.std(axis=0))
+    np.testing.assert_allclose(correlation[lags(12) > 0], np.corrcoef(X.T)[lags(12) > 0].mean())
 
 
 def test_a_precision_test_puts_the_zeros_in_the_inverse():
