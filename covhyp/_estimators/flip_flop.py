@@ -39,7 +39,8 @@ def flip_flop(centred: FloatArray, shrinkage: float, tol: float, max_iter: int) 
     """Alternate between the two factors, shrinking the correlations of each by `shrinkage`."""
     by_row = np.ascontiguousarray(centred.transpose(1, 0, 2))
     by_column = np.ascontiguousarray(centred.transpose(2, 0, 1))
-    rows, columns = np.eye(len(by_row)), np.eye(len(by_column))
+    rows: FloatArray = np.eye(len(by_row))
+    columns: FloatArray = np.eye(len(by_column))
     for step in range(1, max_iter + 1):
         previous = rows, columns
         rows = _update(by_row, columns, shrinkage)

@@ -180,12 +180,13 @@ class KroneckerCovariance(EmpiricalCovariance):
         """The held-out likelihood; None if nothing varies in `train`."""
         mean = 0.0 if self.assume_centered else mean_of(train)
         train, test = train - mean, test - mean
-        varying = np.ix_(train.any(axis=(0, 2)), train.any(axis=(0, 1)))
+        rows, columns = np.ix_(train.any(axis=(0, 2)), train.any(axis=(0, 1)))
         if not train.any():
             return None
+        train, test = train[:, rows, columns], test[:, rows, columns]
         try:
-            factors = flip_flop(train[:, *varying], shrinkage, max(self.tol, 1e-3), self.max_iter)
-            return log_likelihood(test[:, *varying], factors.rows, factors.columns)
+            factors = flip_flop(train, shrinkage, max(self.tol, 1e-3), self.max_iter)
+            return log_likelihood(test, factors.rows, factors.columns)
         except np.linalg.LinAlgError:
             return -np.inf
 

@@ -112,7 +112,8 @@ class MatrixCorrelationTest(WhitenedTest):
         )
         varying = np.logical_and.reduce([group.scales > 0 for group in groups])
         units = self._units(sample)
-        parts, grams, factors, centrings, capped = [], [], [], [], 0
+        grams: list[FloatArray] = []
+        parts, factors, centrings, capped = [], [], [], 0
         for group, own in zip(groups, units, strict=True):
             stack = self._whiten(group, own)
             capped += cap_amplitudes(stack) if self.correction else 0

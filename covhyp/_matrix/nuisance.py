@@ -68,7 +68,8 @@ class Group:
         divisors = scales if standardize else np.full_like(scales, np.sqrt(np.mean(scales**2)))
         stack = np.multiply(by_row, reciprocal(divisors)[:, None, None], order="C")
         rows = as_rows(stack if scales.all() else stack[scales > 0])
-        n_rows = (len(matrices) - centred) * np.count_nonzero(scales)
+        n_rows = (len(matrices) - centred) * int(np.count_nonzero(scales))
+        columns: FloatArray
         if given is None:
             _require_rows(n_rows, rows.shape[1], "(n - 1) p" if centred else "n p")
             columns, estimator = rows.T @ rows / len(rows), None
@@ -83,7 +84,7 @@ class Group:
     def whiten_by_the_others(self, units: list[IntArray]) -> FloatArray:
         """Whiten each unit by an estimate that it had no part in."""
         n, q = self.stack.shape[1:]
-        p = np.count_nonzero(self.scales)
+        p = int(np.count_nonzero(self.scales))
         left = n - self.centred - max(unit.size for unit in units)
         if left < 1:
             raise ValueError(
@@ -131,7 +132,12 @@ def _fit(given: Any, rows: FloatArray, n_independent: int) -> tuple[FloatArray, 
     covariance, estimator = fit_covariance(given, rows)
     variances = np.diag(covariance)
     weights = np.sqrt(reciprocal(variances))
-    values = np.linalg.eigvalsh(covariance * np.outer(weights, weights))
+    correlation = covariance * np.outer(weights, weights)
+    if estimator is not None:
+        # A column that never varies is dropped by the whitening, whatever its estimate.
+        constant = np.flatnonzero(variances == 0)
+        correlation[constant, constant] = ~rows[:, constant].any(axis=0)
+    values = np.linalg.eigvalsh(correlation)
     # An estimate may be singular where the data are, but not for want of data.
     may_be_singular = estimator is not None and n_independent > len(covariance)
     if variances.min() < 0 or values[0] <= (-1e-8 if may_be_singular else 1e-10) * values[-1]:

@@ -54,7 +54,8 @@ class Side:
     def studentiser(self, shares: FloatArray) -> FloatArray:
         """The inverse root of this side's factor in the Gaussian covariance of the departures."""
         contrast = np.eye(shares.size) - shares
-        return inverse_root(contrast @ contrast.T + max(self.concentration - shares @ shares, 0))
+        rest = max(self.concentration - float(shares @ shares), 0.0)
+        return inverse_root(contrast @ contrast.T + rest)
 
 
 @dataclass(frozen=True)

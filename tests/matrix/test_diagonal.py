@@ -165,6 +165,13 @@ def test_series_with_their_own_mean_removed():
     assert test.statistic_ == pytest.approx(1, abs=0.2)
 
 
+def test_long_series_that_start_at_zero():
+    X = make_matrix_diagonal(4, 10, 40, random_state=0).X
+    test = MatrixDiagonalTest(covariance_estimator=BandedCovariance(0))
+    expected = test.fit(X).statistic_
+    assert test.fit(np.insert(X, 0, 0, axis=2)).statistic_ == pytest.approx(expected, rel=0.01)
+
+
 def test_one_matrix_with_a_known_mean():
     data = make_matrix_diagonal(1, 10, 400, n_pairs=1, signal=12, random_state=0)
     test = MatrixDiagonalTest(
