@@ -8,6 +8,7 @@ import numpy as np
 
 from covhyp._core.engine import Streams
 from covhyp._core.experiment import Draws
+from covhyp._core.residuals import row_scales
 from covhyp._core.types import FloatArray, IntArray
 
 
@@ -26,9 +27,37 @@ class Split(NamedTuple):
         return np.split(self.order, np.cumsum(self.sizes)[:-1], axis=1)
 
 
-def pool(centred: Sequence[FloatArray]) -> FloatArray:
-    """Stack centred groups, restoring the variance that centring took from each."""
-    return np.concatenate([block * np.sqrt(len(block) / (len(block) - 1)) for block in centred])
+def pool(centred: Sequence[FloatArray], subjects: IntArray | None = None) -> FloatArray:
+    """Stack centred groups, restoring the variance that centring took from each.
+
+    With `subjects`, scaling is not enough. Centring took a whole direction from among a few
+    subjects, and only the observed assignment does not miss it. Each group is then moved by an
+    error of the kind that its mean had: its subjects' means, with random signs in each column.
+    """
+    if subjects is None:
+        return np.concatenate([block * np.sqrt(len(block) / (len(block) - 1)) for block in centred])
+    # Numbered by first appearance, so that the subjects' names do not matter.
+    _, first, codes = np.unique(subjects, return_index=True, return_inverse=True)
+    codes = np.argsort(np.argsort(first))[codes]
+    signs = np.random.default_rng(0).choice([-1, 1], (first.size, centred[0].shape[1]))
+    parts = np.split(codes, np.cumsum([len(block) for block in centred])[:-1])
+    moved = np.concatenate(
+        [_with_error(*group, signs) for group in zip(centred, parts, strict=True)]
+    )
+    return moved - moved.mean(axis=0)
+
+
+def _with_error(block: FloatArray, subjects: IntArray, signs: IntArray) -> FloatArray:
+    present, cell, counts = np.unique(subjects, return_inverse=True, return_counts=True)
+    if present.size < 2:
+        return block
+    means = np.zeros((present.size, block.shape[1]))
+    np.add.at(means, cell, block / counts[cell, None])
+    # Only the error of the best-weighted mean is independent of the deviations from it.
+    weights = row_scales(means - means.mean(axis=0), np.ones((present.size, 1))) ** -2
+    weights /= weights.sum()
+    centre = weights @ means
+    return block - centre + weights / np.sqrt(1 - weights) @ (signs[present] * (means - centre))
 
 
 class Relabeller:

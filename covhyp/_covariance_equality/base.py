@@ -11,16 +11,17 @@ from covhyp._base.nuisance import fit_covariance
 from covhyp._base.parameters import check_choice, check_integer, estimator
 from covhyp._base.sample import Sample, require_rows
 from covhyp._core.covariance_difference import CovarianceDifference, variables_first
-from covhyp._core.experiment import Experiment, Null
+from covhyp._core.experiment import Draws, Experiment, Null
 from covhyp._core.gaussian import GaussianNull, covariance_root
 from covhyp._core.multiplier import MultiplierNull
-from covhyp._core.permutation import PermutationNull, Relabeller, pool
+from covhyp._core.permutation import PermutationNull, Relabeller, Split, pool
 from covhyp._core.pvalues import normal_pvalue
 from covhyp._core.sieve import LEAST_BLOCKS, SieveNull
 from covhyp._core.thresholding import Levels
 from covhyp._core.types import FloatArray
 from covhyp._covariance_equality.models import PermutedStatistics, Statistics
 from covhyp._covariance_equality.serial import SerialStatistics, choose_max_lag
+from covhyp._covariance_equality.subjects import SubjectStatistics
 from covhyp._covariance_equality.tails import smaller_has_heavier_tails
 from covhyp._estimators import SparseCovariance
 from covhyp.exceptions import CalibrationWarning
@@ -105,8 +106,12 @@ class CovarianceEqualityTest(EntryTest):
             null = self._serial_null(sample, calibration, model)
         else:
             null = self._null(sample, calibration, statistics)
+        observed = model([block[None] for block in sample.centred])
+        if sample.subjects is not None and isinstance(null, PermutationNull):
+            own = null.model(Split.observed(sample.sizes)).statistics
+            observed = Draws(observed.entries, own)
         return Experiment(
-            model([block[None] for block in sample.centred]),
+            observed,
             self._components,
             null,
             limits={"frobenius": normal_pvalue},
@@ -139,7 +144,12 @@ class CovarianceEqualityTest(EntryTest):
 
     def _null(self, sample: Sample, calibration: str, statistics: Statistics) -> Null | None:
         if calibration == "permutation":
-            model = PermutedStatistics(statistics, pool(sample.centred), sample.sizes)
+            pooled = pool(sample.centred, sample.subjects)
+            model: PermutedStatistics | SubjectStatistics
+            if sample.subjects is not None and statistics.frobenius:
+                model = SubjectStatistics(statistics, pooled, sample.sizes, sample.subjects)
+            else:
+                model = PermutedStatistics(statistics, pooled, sample.sizes)
             relabeller = Relabeller(sample.sizes, sample.subjects)
             return PermutationNull(model, relabeller, model.batch_size)
         if calibration == "bootstrap":

@@ -1,0 +1,47 @@
+"""Traces of products of covariance matrices, from the pairs of rows that are independent.
+
+Two rows of one subject, or close in time, have an inner product of order p where others have one
+of order sqrt(p). Left in, they would swamp the Frobenius distance.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from covhyp._core.products import reciprocal
+from covhyp._core.types import FloatArray
+
+# The error shrinks at each sweep by about the squared share of pairs that are left out.
+_SWEEPS = 6
+
+
+def unrelated_products(
+    block: Callable[[int, int], tuple[FloatArray, FloatArray]], n_groups: int
+) -> FloatArray:
+    """Estimates of tr(Sigma_g Sigma_h), of shape (n_draws, groups, groups).
+
+    `block(g, h)` gives the inner products of two groups' rows, (n_draws, n_g, n_h), and weights
+    of 1 for the pairs to use, 0 for the others. The groups' means are removed by fitting a term
+    a_s + b_t to each product. With only a row's product with itself left out, these are Li and
+    Chen's U-statistics.
+    """
+    found = {}
+    for g in range(n_groups):
+        for h in range(g, n_groups):
+            gram, usable = block(g, h)
+            freedom = usable.sum(axis=(-1, -2)) - sum(gram.shape[1:]) + (g != h)
+            found[g, h] = found[h, g] = _residual_square(gram, usable) / np.maximum(freedom, 1)
+    return np.moveaxis([[found[g, h] for h in range(n_groups)] for g in range(n_groups)], -1, 0)
+
+
+def _residual_square(gram: FloatArray, usable: FloatArray) -> FloatArray:
+    gram = gram * usable
+    row_sums, col_sums = gram.sum(axis=2, keepdims=True), gram.sum(axis=1, keepdims=True)
+    per_row = reciprocal(usable.sum(axis=-1, keepdims=True))
+    per_col = reciprocal(usable.sum(axis=-2, keepdims=True))
+    col_terms = np.zeros_like(col_sums)
+    for _ in range(_SWEEPS):
+        row_terms = (row_sums - usable @ col_terms.swapaxes(1, 2)) * per_row
+        col_terms = (col_sums - row_terms.swapaxes(1, 2) @ usable) * per_col
+    gram -= (row_terms + col_terms) * usable
+    return np.vecdot(gram, gram).sum(axis=1)
