@@ -1,6 +1,7 @@
 """Fisher's and the Cauchy combination of the Frobenius and maximum tests."""
 
 import math
+from collections.abc import Callable
 from dataclasses import field, replace
 from functools import partial
 
@@ -31,7 +32,7 @@ def _cauchy_pvalue(statistic: float) -> float:
     return math.atan2(1, statistic) / math.pi
 
 
-_COMBINATIONS = {
+_COMBINATIONS: dict[str, tuple[Callable[..., FloatArray], Callable[[float], float]]] = {
     "fisher": (fisher, partial(special.chdtrc, 4)),
     "cauchy": (cauchy, _cauchy_pvalue),
 }

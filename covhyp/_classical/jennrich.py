@@ -64,7 +64,7 @@ class _Permuted:
 
 def _standardised(sample: Sample) -> tuple[list[FloatArray], BoolArray]:
     """Each group in its own units; a column that is constant in any group is zero in all."""
-    varying = (sample.variances > 0).all(axis=0)
+    varying = sample.variances.min(axis=0) > 0
     scales = varying * reciprocal(np.sqrt(sample.variances))
     return [block * scale for block, scale in zip(sample.centred, scales, strict=True)], varying
 

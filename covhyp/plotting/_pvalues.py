@@ -152,7 +152,7 @@ class PValueDisplay:
 
         earlier = [line for line in ax.lines if line.get_gid() == "pvalues"]
         size = np.mean(pvalues <= self.alpha)
-        defaults = {
+        defaults: dict[str, Any] = {
             "color": (_style.NEGATIVE, _style.POSITIVE, _style.INK)[len(earlier) % 3],
             "linestyle": ("-", "--", "-.")[len(earlier) // 3 % 3],
             "label": f"{self.name}: {size:.1%} at {self.alpha:g}",
