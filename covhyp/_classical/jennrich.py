@@ -10,17 +10,16 @@ from covhyp._base.sample import Sample
 from covhyp._classical import determinants
 from covhyp._classical.base import STATISTIC, ClassicalTest
 from covhyp._core.experiment import Draws, Experiment
-from covhyp._core.permutation import PermutationNull, Relabeller, Split
+from covhyp._core.permutation import PermutationNull, Relabeller
 from covhyp._core.products import reciprocal
 from covhyp._core.tiles import batch_size
 from covhyp._core.types import BoolArray, FloatArray, IntArray
 from covhyp._correlation.entries import CorrelationDifference, Correlations, unit_length
+from covhyp._correlation.equality_statistics import PermutedCorrelations
 from covhyp._correlation.pooling import AlignedValues
 
 # Keeps a permutation of discrete data invertible, and is far below what `fit` calls singular.
 _RIDGE = 1e-14
-# Pooled values are of order 1, so a variable this short is constant but for rounding.
-_CONSTANT = 1e-10
 
 
 def jennrich(variables: Sequence[FloatArray]) -> FloatArray:
@@ -48,18 +47,6 @@ class _Model:
     def __call__(self, variables: Sequence[FloatArray]) -> Draws:
         entries = None if self.varying is None else _differences(variables, self.varying)
         return Draws(entries, {STATISTIC: jennrich([group[:, self.kept] for group in variables])})
-
-
-@dataclass(frozen=True)
-class _Permuted:
-    model: _Model
-    pool: AlignedValues
-
-    def __call__(self, split: Split) -> Draws:
-        groups = [self.pool.take(members) for members in split.members()]
-        return self.model(
-            [unit_length(group - group.mean(axis=-1, keepdims=True), _CONSTANT) for group in groups]
-        )
 
 
 def _standardised(sample: Sample) -> tuple[list[FloatArray], BoolArray]:
@@ -126,7 +113,7 @@ class JennrichTest(ClassicalTest):
             self._warn_of(determinants.limit_concerns([block[:, kept] for block in blocks]))
             return self._calibrated(observed, None)
         null = PermutationNull(
-            _Permuted(model, AlignedValues(blocks)),
+            PermutedCorrelations(model, AlignedValues(blocks), np.float64),
             Relabeller(sample.sizes, sample.subjects),
             batch_size(sum(sample.sizes), sample.n_features),
         )
