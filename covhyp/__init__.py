@@ -11,5 +11,6 @@ from covhyp._matrix import *  # noqa: F403
 from covhyp._structure import *  # noqa: F403
 from covhyp._subgroups import identify_subgroups as identify_subgroups
 from covhyp._version import __version__ as __version__
+from covhyp._workflows import fit_variable_sets as fit_variable_sets
 from covhyp.exceptions import CalibrationWarning as CalibrationWarning
 from covhyp.exceptions import DataWarning as DataWarning

@@ -4,9 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
+from covhyp._base import dependence
 from covhyp._base.messages import listing, warn
 from covhyp._base.sample import Sample
-from covhyp._core.products import reciprocal
+from covhyp._core.permutation import Relabeller
 from covhyp._core.types import FloatArray, IntArray
 from covhyp.exceptions import CalibrationWarning, DataWarning
 
@@ -54,28 +55,26 @@ def _copies(sample: Sample) -> IntArray:
 
 def probe_rows(sample: Sample) -> list[FloatArray]:
     """Each group's first rows on evenly spread columns, standardised."""
-    varying = np.flatnonzero(sample.scale)
-    chosen = varying[:: -(-varying.size // _PROBE_COLUMNS)]
-    return [
-        block[:_PROBE_ROWS, chosen] * reciprocal(np.sqrt(variance[chosen]))
-        for block, variance in zip(sample.centred, sample.variances, strict=True)
-    ]
+    return dependence.standardised(sample, _PROBE_ROWS, _PROBE_COLUMNS)
 
 
 def check_row_order(sample: Sample) -> None:
-    """Warn when neighbouring rows are more alike, or less, than independent rows would be."""
-    # Centring alone gives a lag-one correlation of -1 / n.
-    lagged = np.concatenate(
-        [(z[1:] * z[:-1]).mean(axis=1) + 1 / len(z) for z in probe_rows(sample)]
-    )
-    correlation, error = lagged.mean(), lagged.std() / np.sqrt(lagged.size)
-    if lagged.size >= 20 and abs(correlation) > max(0.1, 4.5 * error):
-        warn(
-            f"The rows look autocorrelated (mean lag-1 correlation {correlation:.2f}), which "
-            "makes p-values far too small. For time series use covhyp.preprocessing.Prewhitener "
-            "or long-run variances; for batches or repeated subjects, Residualizer or groups=.",
-            CalibrationWarning,
-        )
+    """Warn of the first sign that the rows are not independent."""
+    for sign in dependence.autocorrelation, dependence.volatility, dependence.linear_dependence:
+        if finding := sign(sample):
+            return warn(finding, CalibrationWarning)
+
+
+def check_subjects(sample: Sample, alpha: float) -> None:
+    """Warn when the subjects can be relabelled in too few ways for the test ever to reject."""
+    if len(sample.sizes) > 1:
+        smallest = Relabeller(sample.sizes, sample.subjects).smallest_pvalue()
+        if smallest > alpha:
+            warn(
+                f"With these few subjects no p-value can be much under {smallest:.2g}, so the test "
+                f"cannot reject at alpha={alpha:g}. groups= takes the subject of each row.",
+                CalibrationWarning,
+            )
 
 
 def check_limit(sample: Sample, concerns: Collection[str], remedy: str) -> None:

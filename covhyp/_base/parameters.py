@@ -33,6 +33,11 @@ _SHARED = {
     and the permutation moves blocks of innovations, of length `block_length_`.""",
     "max_lag": """max_lag : int, default=None
     With `long_run`, the last lag in Bartlett's kernel. None chooses it: see `max_lag_`.""",
+    "min_edges": """min_edges : int, default=1
+    Use at least this many of the strongest pairs, so that an empty support leaves later steps
+    some input; an empty support also raises a `DataWarning`. With 0 there may be no columns.""",
+    "max_edges": """max_edges : int, default=None
+    Use at most this many of the strongest pairs.""",
     "random_state": """random_state : int, Generator, RandomState or None, default=None
     Seeds the resamples. The result does not depend on `n_jobs` or the joblib backend.""",
     "n_jobs": """n_jobs : int, default=None

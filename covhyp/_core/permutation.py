@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from covhyp._core.engine import Streams
 from covhyp._core.experiment import Draws
@@ -83,6 +84,14 @@ class Relabeller:
         self._by_stratum = np.argsort(self._stratum, kind="stable")
         kinds = np.unique(np.column_stack([self._stratum, cell_sizes]), axis=0)
         self.keeps_sizes = len(kinds) == np.unique(self._stratum).size
+
+    def smallest_pvalue(self) -> float:
+        """The share of the relabellings of subjects that only rename the groups, at the least."""
+        counts = np.zeros((self._stratum.max() + 2, len(self.sizes)))
+        np.add.at(counts, (self._stratum + 1, self._cell_label), 1)
+        ways = special.gammaln(counts.sum(axis=1) + 1).sum() - special.gammaln(counts + 1).sum()
+        alike = np.unique(counts, axis=1, return_counts=True)[1]
+        return float(np.exp(special.gammaln(alike + 1).sum() - ways))
 
     def draw(self, streams: Streams) -> Split:
         """One assignment per stream; give one stream at a time unless `keeps_sizes`."""

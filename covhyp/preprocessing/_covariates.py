@@ -21,10 +21,10 @@ def as_frame(data: Any, label: str) -> pd.DataFrame:
         return data
     if hasattr(data, "columns"):
         return pd.DataFrame({name: np.asarray(data[name]) for name in data.columns})
-    if isinstance(data, dict | pd.Series | pd.Categorical):
-        return pd.DataFrame(data)
     if sparse.issparse(data) or getattr(data, "dtype", None) == np.complex128:
         read_table(data, label)  # refuses it
+    if isinstance(data, dict | pd.Series | pd.Categorical):
+        return pd.DataFrame(data)
     values = np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)
     if values.ndim not in (1, 2):
         raise ValueError(f"{label} must have a row per observation, but has shape {values.shape}.")
@@ -59,9 +59,12 @@ def find_columns(wanted: Any, columns: Names, parameter: str, label: str) -> Int
 
 def _is_numeric(column: pd.Series) -> bool:
     if column.dtype == object:
-        return not any(isinstance(value, str | bytes) for value in column) and any(
-            isinstance(value, numbers.Real) for value in column
-        )
+        values = column.dropna()
+        if any(isinstance(value, str | bytes) for value in values):
+            return False
+        # Numbers mixed with other objects are a mistake, which the conversion reports.
+        numeric = any(isinstance(value, numbers.Real) for value in values)
+        return numeric and values.astype(np.float64).size > 0
     return column.dtype.kind in "biufc"
 
 
