@@ -197,6 +197,8 @@ class BaseCovTest(BaseEstimator):
     def _prepare(self, X: Any, y: Any, groups: Any) -> tuple[Sample, Experiment]:
         self._check_parameters()
         sample = self._read(X, y, groups)
+        if sample.n_features < 2:
+            raise ValueError("A test of dependence needs at least 2 variables; got n_features=1.")
         require_rows(sample, self._min_rows, type(self).__name__)
         calibration = self.calibration
         self.calibration_ = (

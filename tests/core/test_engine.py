@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from joblib import parallel_config
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from covhyp import AdaptiveCovarianceTest, FrobeniusCovarianceTest, MaxCovarianceTest
 from covhyp._core import engine, memory
@@ -49,7 +49,9 @@ def threads_used(n_jobs):
 
 
 def test_workers_run_side_by_side_with_one_blas_thread_each(always_parallel):
-    assert [blas for _, blas in threads_used(2)] == [1, 1]
+    with threadpool_limits(2):
+        assert [blas for _, blas in threads_used(2)] == [1, 1]
+        assert {pool["num_threads"] for pool in threadpool_info()} == {2}
     with parallel_config(n_jobs=2):
         assert len(threads_used(None)) == 2
 
