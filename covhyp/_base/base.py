@@ -137,6 +137,8 @@ class BaseCovTest(BaseEstimator):
         diagnostics.check_columns(sample)
         if sample.subjects is None:
             diagnostics.check_row_order(sample)
+        else:
+            diagnostics.check_subjects(sample, self.alpha)
 
     def _experiment(self, sample: Sample, calibration: str) -> Experiment:
         raise NotImplementedError

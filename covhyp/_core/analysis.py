@@ -16,12 +16,14 @@ from covhyp._core.histogram import N_BINS
 from covhyp._core.memory import keep_scratch_memory
 from covhyp._core.pvalues import SMALLEST, joint_scores, resampled_pvalue
 from covhyp._core.ranking import Leaders, NullSummary, Ranking, rank_entries
-from covhyp._core.scan import Scan, scan
+from covhyp._core.scan import Scan, sampled_variables, scan
 from covhyp._core.thresholding import Levels
 from covhyp._core.types import FloatArray, IntArray
 
 # An early stop waits for this many resamples that reach the observed statistic.
 _EXCEEDANCES_TO_STOP = 20
+# At a false discovery rate of 5%, this puts about ten sampled null entries behind a decision.
+_SAMPLED_PER_DECISION = 200
 
 
 @dataclass(frozen=True)
@@ -104,12 +106,22 @@ def analyse(
 
     reducer = replace(reducer, null=experiment.null)
     if ranking is not None and entries is not None:
-        floor = min(floor, ranking.levels.floor(entries.family))
-        if entries.n_features <= SCREEN_FROM:
-            # In a small family the step-down can get as far as the last few entries.
-            floor = min(floor, float(special.chdtri(entries.family.df, 0.1)))
+        floor = min(floor, _support_floor(ranking, entries.n_features, resampler.seeds.size))
         reducer = replace(reducer, floor=floor, leaders=Leaders(ranking, entries.n_features, floor))
     return _by_resampling(experiment, observed, ranking, reducer, resampler, stop_above)
+
+
+def _support_floor(ranking: Ranking, n_features: int, n_resamples: int) -> float:
+    """The score above which the support needs every resampled entry exactly."""
+    floor = ranking.levels.floor(ranking.family)
+    if n_features <= SCREEN_FROM:
+        # In a small family the step-down can get as far as the last few entries.
+        return min(floor, float(special.chdtri(ranking.family.df, 0.1)))
+    # Null scores may hardly ever reach the usual floor, as in small groups. The sample under
+    # the floor must then not decide on the leading ranks, where it would see no null entry.
+    share = (sampled_variables(n_features) / n_features) ** 2
+    rank = math.ceil(_SAMPLED_PER_DECISION / (share * n_resamples))
+    return min(floor, float(ranking.scores[: rank + 1].min(initial=floor)))
 
 
 def _by_limits(experiment: Experiment, observed: Columns, ranking: Ranking | None) -> Analysis:

@@ -80,10 +80,15 @@ def scan(
     return Scan(maximum, sums, tail, pooled)
 
 
+def sampled_variables(n_features: int) -> int:
+    """How many variables stand in for all of them under the floor."""
+    return min(n_features, max(32, n_features // 16), TILE)
+
+
 def _sampled_bulk(entries: Entries, floor: float, rng: np.random.Generator) -> FloatArray:
     """Estimate the histogram under the floor, where entries are too many to need them all."""
     p = entries.n_features
-    chosen = np.sort(rng.choice(p, int(np.clip(p // 16, 32, TILE)), replace=False))
+    chosen = np.sort(rng.choice(p, sampled_variables(p), replace=False))
     scores = entries.scores(chosen, chosen)[:, upper_triangle(chosen.size, False)]
     share = scores.shape[1] / (p * (p + (1 if entries.family.diagonal else -1)) / 2)
     return histogram(scores[scores <= floor]) / share

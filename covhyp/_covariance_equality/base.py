@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from covhyp._base.diagnostics import check_columns, check_limit, check_subjects, probe_rows
+from covhyp._base.diagnostics import check_columns, check_limit, probe_rows
 from covhyp._base.entry_test import EntryTest
 from covhyp._base.messages import warn
 from covhyp._base.nuisance import fit_covariance
@@ -71,8 +71,6 @@ class CovarianceEqualityTest(EntryTest):
 
     def _check_data(self, sample: Sample) -> None:
         if not self.long_run:
-            if sample.subjects is not None:
-                check_subjects(sample, self.alpha)
             return super()._check_data(sample)
         if sample.subjects is not None:
             raise ValueError(

@@ -9,6 +9,7 @@ from scipy import sparse, stats
 
 from covhyp import (
     AdaptiveCovarianceTest,
+    CorrelationEqualityTest,
     DataWarning,
     MaxCovarianceTest,
     MultiThresholdTest,
@@ -20,7 +21,7 @@ from covhyp._core.support import RULES
 from covhyp._core.thresholding import Levels
 from covhyp.datasets import make_mixed_signals
 from tests import naive
-from tests.helpers import assert_rate
+from tests.helpers import assert_rate, count_rejections
 
 pytestmark = pytest.mark.filterwarnings("ignore::covhyp.CalibrationWarning")
 
@@ -214,3 +215,14 @@ def test_score_is_the_drop_in_squared_error():
     drop = new**2 - (new - fitted * test.support_) ** 2
     assert test.score(*changed(300, 50, 1)) == pytest.approx(naive.upper(drop).sum())
     assert naive.upper(drop).sum() > 0
+
+
+def test_small_groups_have_no_support_under_the_null():
+    """Their scores are bounded, and seldom reach the tail that is always counted exactly."""
+
+    def smallest(rng):
+        test = CorrelationEqualityTest(n_resamples=39, random_state=rng)
+        edges = test.fit(*rng.normal(size=(2, 21, 300))).edges_
+        return min(edges["pvalue_adjusted"], default=1.0)
+
+    assert_rate(count_rejections(smallest, 30), 30, 0, 0.05)
