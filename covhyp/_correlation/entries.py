@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
@@ -12,9 +11,6 @@ from covhyp._core.family import Family
 from covhyp._core.products import NEGLIGIBLE, reciprocal
 from covhyp._core.tiles import cross_products
 from covhyp._core.types import FloatArray, Index
-
-# Keeps 1 - r1 r2 well above float32 rounding when two columns are copies.
-RIDGE = 1e-4
 
 
 def unit_length(centred: FloatArray, least: float = 0.0, dtype: type = np.float64) -> FloatArray:
@@ -74,84 +70,36 @@ class Correlations:
 
 
 class CorrelationDifference(Entries):
-    """Squared studentised differences between the groups' correlations."""
+    """Squared studentised differences between the groups' correlations.
+
+    Variances are taken at the pooled correlation, or, if `as_printed`, at each group's own.
+    """
 
     gathers = True
 
-    def __init__(self, groups: Sequence[Correlations], n_varying: int, variance: str) -> None:
+    def __init__(
+        self, groups: Sequence[Correlations], n_varying: int, as_printed: bool = False
+    ) -> None:
         n_draws, n_features, _ = groups[0].variables.shape
         family = Family.of(n_varying, diagonal=False, df=len(groups) - 1)
         super().__init__(n_draws, n_features, family)
-        self._groups, self._variance = groups, variance
-        self._total = sum(group.size for group in groups)
+        self.groups, self._as_printed = groups, as_printed
 
     def scores(self, rows: Index, cols: Index) -> FloatArray:
-        pairs = [(group, group.tile(rows, cols)) for group in self._groups]
-        if self._variance == "elliptical":
-            return self._elliptical(pairs, rows, cols)
-        if self._variance == "sample":
-            return difference_scores([(r, g.sample_variance(rows, cols, r)) for g, r in pairs])
-        pooled = np.asarray(sum(group.size / self._total * r for group, r in pairs))
+        tiles = [group.tile(rows, cols) for group in self.groups]
+        if not self._as_printed:
+            return self.at_pooled(tiles, rows, cols)
+        pairs = zip(self.groups, tiles, strict=True)
+        return difference_scores([(r, g.sample_variance(rows, cols, r)) for g, r in pairs])
+
+    def at_pooled(self, tiles: Sequence[FloatArray], rows: Index, cols: Index) -> FloatArray:
+        """The scores from each group's correlations, which are overwritten."""
+        pairs, total = list(zip(self.groups, tiles, strict=True)), sum(g.size for g in self.groups)
+        pooled = np.asarray(sum(group.size / total * r for group, r in pairs))
         return difference_scores([(r, g.variance(rows, cols, r, pooled)) for g, r in pairs])
 
     def estimates(self, rows: slice, cols: slice) -> FloatArray:
-        return np.array([group.tile(rows, cols)[0] for group in self._groups])
-
-    def _elliptical(
-        self, pairs: list[tuple[Correlations, FloatArray]], rows: Index, cols: Index
-    ) -> FloatArray:
-        parts = [
-            (r, cross_products(g.squares, rows, cols), g.fourth[:, rows], g.fourth[:, cols])
-            for g, r in pairs
-        ]
-        if len(parts) == 2:
-            return _elliptical_scores(*zip(*parts, strict=True))
-        # With equal variances these weights give Cochran's Q, as the other variances do.
-        total = np.zeros_like(parts[0][0])
-        for g, h in combinations(range(len(parts)), 2):
-            share = (pairs[g][0].size + pairs[h][0].size) / self._total
-            copies = [(np.copy(a), np.copy(b)) for a, b in zip(parts[g], parts[h], strict=True)]
-            total += share * _elliptical_scores(*copies)
-        return total
-
-
-def _elliptical_scores(
-    r: Sequence[FloatArray],
-    joint: Sequence[FloatArray],
-    row_fourth: Sequence[FloatArray],
-    col_fourth: Sequence[FloatArray],
-) -> FloatArray:
-    """Two groups' scores from half the matrix products that the exact variance needs.
-
-    The variance is g (g k + c^2 e / 4), where c is the mean of the two correlations and
-    g = 1 - r1 r2. For elliptical data k = joint / (1 + 2 c^2) is the whole story, and e, what the
-    columns' own fourth moments have beyond it, is 0. This is the inner loop of the default test,
-    so the tiles it is given are overwritten.
-    """
-    (first, second), (kurtosis, gap) = r, joint
-    kurtosis += gap
-    np.multiply(first, second, out=gap)
-    np.subtract(1 + RIDGE, gap, out=gap)
-    first -= second
-    second += second
-    second += first
-    first *= first  # the squared difference
-    second *= second  # 4 c^2
-    second += 2
-    kurtosis /= second  # k / 2
-    second -= 2
-    excess = (np.add(*row_fourth) / 12)[:, :, None] + (np.add(*col_fourth) / 12)[:, None, :]
-    np.maximum(excess, kurtosis, out=excess)
-    excess -= kurtosis  # e / 12
-    excess *= second
-    excess *= 0.375  # c^2 e / 8
-    kurtosis *= gap
-    kurtosis += excess
-    kurtosis *= gap
-    kurtosis += kurtosis
-    kurtosis += np.finfo(kurtosis.dtype).tiny
-    first /= kurtosis
-    return first
+        return np.array([group.tile(rows, cols)[0] for group in self.groups])
 
 
 class CorrelationDeparture(Entries):

@@ -12,7 +12,6 @@ from covhyp._base.messages import listing, warn
 from covhyp._base.parameters import check_choice, estimator
 from covhyp._base.sample import Sample
 from covhyp._core.analysis import Analysis, analyse
-from covhyp._core.entries import SCREEN_FROM
 from covhyp._core.experiment import Experiment
 from covhyp._core.family import Family
 from covhyp._core.permutation import PermutationNull, Relabeller
@@ -40,16 +39,16 @@ class CorrelationEqualityTest(CorrelationTest):
         "frobenius" is the squared distance between the matrices, standardised as in [1]_. "max"
         is the largest squared studentised difference, and "threshold" the multi-threshold
         statistic of those differences. "fds" and "fds-max" are the FDS and MAX of [1]_, which
-        join the first two. "adaptive" joins the differences' mean, "threshold" and "max" by
-        their smallest p-value.
+        join the first two. "adaptive" joins the first three by their smallest p-value; under
+        permutation its Frobenius part is scaled by the rows' fourth moments.
     method : {"pearson", "spearman"}, default="pearson"
         The kind of correlation. "spearman" ranks each column within each group.
-    variance : {"auto", "null", "sample", "elliptical"}, default="auto"
+    variance : {"auto", "null", "sample", "guarded"}, default="auto"
         How a difference is studentised. "null" uses each group's fourth moments at the pooled
         correlation. "sample" uses them at the group's own correlation, as printed in [1]_ and
-        [2]_; its limit rejects far too often. "elliptical" needs half the work of "null", and
-        is exact for elliptical data. "auto" is "elliptical" for the adaptive test under
-        permutation, and "null" otherwise.
+        [2]_; its limit rejects far too often. "guarded" is "null", but never less than the
+        variance for elliptical data; it is faster to permute, and its limit is conservative.
+        "auto" is "guarded" for the adaptive test under permutation, and "null" otherwise.
     kurtosis : {"auto", "trace", "standardized"} or float, default="auto"
         The excess kurtosis in the mean of "frobenius". "trace" is the estimate of [1]_, which
         depends on the columns' units; "standardized" applies it to standardised columns. "auto"
@@ -57,8 +56,7 @@ class CorrelationEqualityTest(CorrelationTest):
     pairwise : bool, default=True
         With three or more groups, whether to test each pair of them too.
     calibration : {"auto", "permutation", "asymptotic"}, default="auto"
-        "auto" is "permutation". The asymptotic adaptive test has "frobenius" in place of the
-        mean, and joins the limits by Bonferroni's rule.
+        "auto" is "permutation". The asymptotic adaptive test joins limits by Bonferroni's rule.
     {shared}
 
     Attributes
@@ -93,7 +91,7 @@ class CorrelationEqualityTest(CorrelationTest):
 
     _title = "Test of equal correlation matrices"
     _calibrations = ("permutation", "asymptotic")
-    _variances = ("null", "sample", "elliptical")
+    _variances = ("null", "sample", "guarded")
     _kurtoses = ("trace", "standardized")
     _statistics: ClassVar[dict[str, tuple[str, ...]]] = {
         "adaptive": ("frobenius", "threshold", "max"),
@@ -148,23 +146,22 @@ class CorrelationEqualityTest(CorrelationTest):
 
     def _entries(self, sample: Sample) -> CorrelationDifference:
         groups = [Correlations(unit_length(block.T[None])) for block in self._centred(sample)]
-        return CorrelationDifference(groups, int(_varying(sample).sum()), "null")
+        return CorrelationDifference(groups, int(_varying(sample).sum()))
 
     def _experiment(self, sample: Sample, calibration: str) -> Experiment:
         centred, varying = self._centred(sample), _varying(sample)
         components, variance = self._statistics[self.statistic], self.variance
-        quick = self.statistic == "adaptive" and calibration == "permutation"
-        if quick:
-            components = ("mean", *components[1:])
+        default = self.statistic == "adaptive" and calibration == "permutation"
+        dense = "ratio" if default else "z" if "frobenius" in components else None
         if variance == "auto":
-            variance = "elliptical" if quick else "null"
+            variance = "guarded" if default else "null"
         kurtoses = None
         if not isinstance(self.kurtosis, str):
             kurtoses = [float(self.kurtosis)] * len(centred)
-        elif calibration == "asymptotic" and self.kurtosis != "standardized":
+        elif dense and calibration == "asymptotic" and self.kurtosis != "standardized":
             kurtoses = [trace_kurtosis(block, ddof=1) for block in centred]
         statistics = EqualityStatistics(
-            varying, variance, "frobenius" in components, self.statistic.startswith("fds"), kurtoses
+            varying, variance, dense, self.statistic.startswith("fds"), kurtoses
         )
         observed = statistics([unit_length(block.T[None]) for block in centred])
         experiment = Experiment(observed, components, limits={"frobenius": normal_pvalue})
@@ -185,15 +182,8 @@ class CorrelationEqualityTest(CorrelationTest):
         self, sample: Sample, centred: list[FloatArray], statistics: EqualityStatistics
     ) -> PermutationNull:
         pool = AlignedRanks(centred) if self.method == "spearman" else AlignedValues(centred)
-        # In float32 a permutation that repeats the data might not tie with them, so it is kept
-        # for designs in which that almost never happens.
-        varied = sum(sample.sizes) >= 40 and all(
-            np.unique(subjects).size >= 20 for subjects in _subjects_by_group(sample)
-        )
-        single = varied and sample.n_features > SCREEN_FROM
-        single = single and statistics.variance == "elliptical" and not statistics.frobenius
         return PermutationNull(
-            PermutedCorrelations(statistics, pool, np.float32 if single else np.float64),
+            PermutedCorrelations(statistics, pool),
             Relabeller(sample.sizes, sample.subjects),
             batch_size(sum(sample.sizes), sample.n_features),
         )

@@ -6,12 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
+from covhyp._core.entries import Entries
 from covhyp._core.experiment import Columns, Draws
 from covhyp._core.permutation import Split
 from covhyp._core.scan import scan
 from covhyp._core.types import BoolArray, FloatArray
 from covhyp._correlation.entries import CorrelationDifference, Correlations, unit_length
 from covhyp._correlation.frobenius import frobenius, pair_weights
+from covhyp._correlation.guarded import GuardedDifference, PairSums
 from covhyp._correlation.kurtosis import trace_kurtosis
 from covhyp._correlation.pooling import Pool
 from covhyp._correlation.rules import fds_threshold
@@ -24,29 +26,36 @@ _CONSTANT = 1e-10
 class EqualityStatistics:
     """Computes the entries from groups of variables (n_draws, p, n) of length 1.
 
-    `frobenius` adds that statistic, and `maxima` what FDS and MAX need beside it.
-    `kurtoses` are the groups' beta; None estimates them from each standardised data set.
+    `dense` adds a "frobenius" statistic: the paper's "z", the default test's "ratio", or None.
+    `maxima` adds what FDS and MAX need beside it. `kurtoses` are the groups' beta; None estimates
+    them from each standardised data set.
     """
 
     varying: BoolArray
     variance: str
-    frobenius: bool
+    dense: str | None
     maxima: bool
     kurtoses: Sequence[float] | None = None
 
     def __call__(self, variables: Sequence[FloatArray]) -> Draws:
         groups = [Correlations(group) for group in variables]
-        entries = self.entries(groups)
-        if not self.frobenius:
-            return Draws(entries)
-        excess, sd = np.transpose([self._frobenius(draw) for draw in zip(*variables, strict=True)])
-        statistics = {"frobenius": excess / sd}
-        if self.maxima:
-            statistics |= self._maxima(groups, sd)
-        return Draws(entries, statistics)
+        if self.dense == "ratio":
+            sums = PairSums(groups, int(self.varying.sum()))
+            return Draws(self._entries(groups, sums), {"frobenius": sums.frobenius()})
+        statistics: dict[str, FloatArray] = {}
+        if self.dense == "z":
+            excess, sd = np.transpose([self._frobenius(d) for d in zip(*variables, strict=True)])
+            statistics["frobenius"] = excess / sd
+            if self.maxima:
+                statistics |= self._maxima(groups, sd)
+        return Draws(self._entries(groups), statistics)
 
-    def entries(self, groups: Sequence[Correlations]) -> CorrelationDifference:
-        return CorrelationDifference(groups, int(self.varying.sum()), self.variance)
+    def _entries(self, groups: Sequence[Correlations], sums: PairSums | None = None) -> Entries:
+        p = int(self.varying.sum())
+        entries = CorrelationDifference(groups, p, as_printed=self.variance == "sample")
+        if self.variance == "guarded":
+            return GuardedDifference(entries, sums or PairSums(groups, p))
+        return entries
 
     def _frobenius(self, variables: Sequence[FloatArray]) -> tuple[float, float]:
         rows = [group[self.varying].T for group in variables]
@@ -57,7 +66,7 @@ class EqualityStatistics:
         p, weights = int(self.varying.sum()), pair_weights([group.size for group in groups])
         largest, jump = np.zeros(sd.size), np.zeros(sd.size)
         for g, h in combinations(range(len(groups)), 2):
-            maximum = scan(self.entries([groups[g], groups[h]]), np.inf).maximum
+            maximum = scan(self._entries([groups[g], groups[h]]), np.inf).maximum
             jump += weights[g, h] * (maximum > fds_threshold(groups[g].size + groups[h].size, p))
             largest = np.maximum(largest, maximum)
         return {"max": largest, "jump": jump * p**2 / sd}
@@ -69,12 +78,11 @@ class PermutedCorrelations:
 
     statistics: EqualityStatistics
     pool: Pool
-    dtype: type
 
     def __call__(self, split: Split) -> Draws:
         groups = []
         for members in split.members():
             group = self.pool.take(members)
             group -= group.mean(axis=-1, keepdims=True)
-            groups.append(unit_length(group, _CONSTANT, self.dtype))
+            groups.append(unit_length(group, _CONSTANT))
         return self.statistics(groups)

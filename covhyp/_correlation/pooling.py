@@ -38,10 +38,10 @@ class AlignedValues:
                 centred, clipped, np.where(usable, robust, plain), strict=True
             )
         ]
-        self._rows = np.concatenate(aligned)
+        self._variables = np.ascontiguousarray(np.concatenate(aligned).T)
 
     def take(self, members: IntArray) -> FloatArray:
-        return self._rows[members].mT
+        return np.take(self._variables, members, axis=1).swapaxes(0, 1)
 
 
 class AlignedRanks:
