@@ -9,6 +9,7 @@ from covhyp._core.types import BoolArray, FloatArray, IntArray
 
 _LONGEST_ORDER = 10
 _STRONGEST = 0.999
+_FURTHEST_PULL = 2.0
 
 
 def history_of(present: BoolArray) -> IntArray:
@@ -95,12 +96,25 @@ class Autoregression:
         return series
 
 
-def shrink_partials(partial: FloatArray, n: int) -> FloatArray:
-    """Take the bias, and the spread that is only noise, out of estimates from n rows."""
-    lags = np.arange(1, len(partial) + 1)[:, None]
-    # First-order bias of the last coefficient: Shaman and Stine (1988).
-    partial = partial + (2 - lags % 2 + (lags + 2) * partial) / n
-    mean, spread = partial.mean(axis=1, keepdims=True), partial.var(axis=1, keepdims=True)
-    noise = np.maximum(1 - np.square(partial), 0).mean(axis=1, keepdims=True) / (n - lags)
-    real = np.maximum(spread - noise, 0) * reciprocal(spread)
-    return np.clip(mean + np.sqrt(real) * (partial - mean), -_STRONGEST, _STRONGEST)
+def pooled_partials(centred: FloatArray, history: IntArray, order: int) -> FloatArray:
+    """Burg's estimates without their bias, and without the spread over columns that is noise.
+
+    The bias is of order 1 / n, but the same in every column, so a sum over many columns feels it.
+    """
+    n, varying = len(centred), centred.any(axis=0)
+    partial = np.zeros((order, centred.shape[1]))
+    if not varying.any():
+        return partial
+    raw = partial_autocorrelations(centred[:, varying], history, order)
+    lags = np.arange(1, order + 1)[:, None]
+    # The bias of the last coefficient, to first order: Shaman and Stine (1988).
+    stretch = 1 + (lags + 2) / n
+    unbiased = stretch * raw + (2 - lags % 2) / n
+    noise = (1 - np.square(raw)) / (n - lags) * stretch**2
+    mean, spread = unbiased.mean(axis=1, keepdims=True), unbiased.var(axis=1, keepdims=True)
+    real = np.maximum(spread - noise.mean(axis=1, keepdims=True), 0) * reciprocal(spread)
+    # A column that stands apart is not pulled further than its own error.
+    limit = _FURTHEST_PULL * np.sqrt(noise)
+    pull = np.clip((1 - np.sqrt(real)) * (mean - unbiased), -limit, limit)
+    partial[:, varying] = np.clip(unbiased + pull, -_STRONGEST, _STRONGEST)
+    return partial

@@ -9,12 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from covhyp._core import tiles
-from covhyp._core.autoregression import (
-    Autoregression,
-    choose_order,
-    partial_autocorrelations,
-    shrink_partials,
-)
+from covhyp._core.autoregression import Autoregression, choose_order, pooled_partials
 from covhyp._core.engine import Streams
 from covhyp._core.experiment import Draws
 from covhyp._core.long_run import andrews_lags, persistence
@@ -36,7 +31,10 @@ class SieveNull:
         self._sizes = [len(block) for block in centred]
         histories = [np.arange(size) for size in self._sizes]
         order = max(1, choose_order(centred, histories))
-        self._filters = [_fit(block, order) for block in centred]
+        self._filters = [
+            Autoregression(pooled_partials(block, history, order))
+            for block, history in zip(centred, histories, strict=True)
+        ]
         # In units of the series, so groups with the same covariance but other dynamics can mix.
         innovations = [
             fitted.whiten(block, history) / fitted.innovation_share
@@ -69,11 +67,3 @@ class SieveNull:
             series = fitted.colour(self._pooled[rows] * fitted.innovation_share)
             groups.append((series - series.mean(axis=0)).swapaxes(0, 1))
         return self._model(groups)
-
-
-def _fit(centred: FloatArray, order: int) -> Autoregression:
-    n, varying = len(centred), centred.any(axis=0)
-    partial = np.zeros((order, centred.shape[1]))
-    raw = partial_autocorrelations(centred[:, varying], np.arange(n), order)
-    partial[:, varying] = shrink_partials(raw, n)
-    return Autoregression(partial)

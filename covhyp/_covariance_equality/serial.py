@@ -52,10 +52,11 @@ class SerialStatistics:
 
         def block(g: int, h: int) -> tuple[FloatArray, FloatArray]:
             gram = centred[g] @ centred[h].swapaxes(1, 2)
-            if g != h:
-                return gram, np.ones(gram.shape[1:])
-            earlier = np.tri(gram.shape[1], k=-self._gap - 1)
-            return gram, earlier + earlier.T
+            first, second = np.ogrid[: gram.shape[1], : gram.shape[2]]
+            apart = np.abs(first - second)
+            if g != h:  # either group may be the period that follows the other
+                apart = np.minimum(len(first) - first + second, second.size - second + first)
+            return gram, (apart > self._gap).astype(np.float64)
 
         sizes = np.array([rows.shape[1] for rows in centred], dtype=float)
         frobenius = li_chen_of_products(unrelated_products(block, sizes.size), sizes)

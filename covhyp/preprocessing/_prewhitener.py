@@ -1,6 +1,6 @@
 """Removing serial dependence."""
 
-from dataclasses import dataclass, field
+from dataclasses import field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,32 +16,15 @@ from covhyp._core.autoregression import (
     Autoregression,
     choose_order,
     history_of,
-    partial_autocorrelations,
 )
 from covhyp._core.residuals import centre
 from covhyp._core.types import BoolArray, FloatArray, IntArray
 from covhyp.exceptions import DataWarning
 from covhyp.preprocessing._base import GroupwiseTransformer, describe_group
-from covhyp.preprocessing._garch import devolatilise, fit_garch
+from covhyp.preprocessing._filter import Filter
+from covhyp.preprocessing._garch import fit_garch
 
 _LEAST_GARCH_ROWS = 30
-
-
-@dataclass(frozen=True)
-class _Filter:
-    mean: FloatArray
-    partial: FloatArray
-    inflation: float  # undoes the shrinking of the residuals by the fit
-    garch: FloatArray | None = None
-
-    def innovations(self, series: FloatArray, history: IntArray) -> FloatArray:
-        return Autoregression(self.partial).whiten(series - self.mean, history) * self.inflation
-
-    def __call__(self, series: FloatArray, history: IntArray) -> FloatArray:
-        innovations = self.innovations(series, history)
-        if self.garch is None:
-            return innovations + self.mean
-        return devolatilise(innovations, self.garch)
 
 
 @estimator
@@ -49,8 +32,9 @@ class Prewhitener(OneToOneFeatureMixin, GroupwiseTransformer):
     """Replace time series by their innovations, so that a test may take rows as independent.
 
     Each column gets an autoregression in each group, whose rows must be in time order. No row is
-    lost: the first ones are predicted from the history that they have, and rescaled. The
-    innovations keep the group's mean, and are scaled up for the degrees of freedom of the fit.
+    lost: the first ones are predicted from the history that they have, and rescaled. A group that
+    evidently continues the rows above it takes those as its history. The innovations
+    keep the group's mean, and are scaled up for the degrees of freedom of the fit.
 
     A test then compares the covariance of the innovations. To compare that of the series
     themselves, use its ``long_run=True`` instead.
@@ -71,7 +55,8 @@ class Prewhitener(OneToOneFeatureMixin, GroupwiseTransformer):
     ----------
     order_ : int
     coef_ : ndarray of shape (n_groups, n_features, order_)
-        The autoregressive coefficients, by Burg's method.
+        The autoregressive coefficients, by Burg's method, corrected for bias and drawn towards
+        their mean over the columns as far as they differ by chance.
     garch_params_ : ndarray of shape (n_groups, n_features, 3) or None
         Omega, alpha and beta.
     classes_ : ndarray or None
@@ -136,7 +121,7 @@ class Prewhitener(OneToOneFeatureMixin, GroupwiseTransformer):
             self._fit_filter(block, history, lags, table.names)
             for block, history in zip(blocks, histories, strict=True)
         ]
-        self._filters, self._common = filters, _average(filters, [len(b) for b in blocks])
+        self._filters, self._common = filters, Filter.average(filters, [len(b) for b in blocks])
         self.order_, self.classes_ = lags, classes
         self.coef_ = np.array([Autoregression(f.partial).coefficients.T for f in filters])
         fits = [f.garch[:3].T for f in filters if f.garch is not None]
@@ -171,10 +156,8 @@ class Prewhitener(OneToOneFeatureMixin, GroupwiseTransformer):
         check_features(self, X, reset=reset)
         return table, self._complete(table)
 
-    def _fit_filter(self, block: FloatArray, history: IntArray, lags: int, names: Names) -> _Filter:
-        n, centred = len(block), centre(block)
-        partial = partial_autocorrelations(centred, history, lags)
-        fitted = _Filter(block[0] - centred[0], partial, np.sqrt((n - 1) / (n - 1 - lags)))
+    def _fit_filter(self, block: FloatArray, history: IntArray, lags: int, names: Names) -> Filter:
+        fitted = Filter.fit(block, history, lags)
         if not self.garch:
             return fitted
         garch, failed = fit_garch(fitted.innovations(block, history), self.n_jobs)
@@ -184,7 +167,7 @@ class Prewhitener(OneToOneFeatureMixin, GroupwiseTransformer):
                 "constant volatility.",
                 DataWarning,
             )
-        return _Filter(fitted.mean, partial, fitted.inflation, garch)
+        return replace(fitted, garch=garch)
 
     def _transform(self, X: Any, labels: Any) -> FloatArray:
         table, complete = self._read(X, reset=False)
@@ -197,11 +180,14 @@ class Prewhitener(OneToOneFeatureMixin, GroupwiseTransformer):
                     f"The fit had the groups {listing(self.classes_)}, but not {listing(unknown)}."
                 )
             filters = [known[label] for label in classes]
-        result = np.full(table.values.shape, np.nan)
-        for rows, apply in zip(members, filters, strict=True):
-            part = _Series(table.values, rows, complete)
+        series = [_Series(table.values, rows, complete) for rows in members]
+        deviations, result = np.full((2, *table.values.shape), np.nan)
+        for part, fitted in zip(series, filters, strict=True):
+            deviations[part.rows] = table.values[part.rows] - fitted.mean
+        for part, fitted in zip(series, filters, strict=True):
             if part.rows.size:
-                result[part.rows] = apply(table.values[part.rows], part.history)
+                before = deviations[max(part.rows[0] - self.order_, 0) : part.rows[0]]
+                result[part.rows] = fitted(table.values[part.rows], part.history, before)
                 result[part.spent] = result[part.rows].mean(axis=0)
         return result
 
@@ -218,11 +204,3 @@ class _Series:
         spent[present] = spent_rows([values[rows[present]]])
         present &= ~spent
         self.rows, self.spent, self.history = rows[present], rows[spent], history_of(present)
-
-
-def _average(filters: list[_Filter], sizes: list[int]) -> _Filter:
-    def mean(name: str) -> Any:
-        values = [getattr(part, name) for part in filters]
-        return None if values[0] is None else np.tensordot(np.divide(sizes, sum(sizes)), values, 1)
-
-    return _Filter(mean("mean"), mean("partial"), float(mean("inflation")), mean("garch"))
