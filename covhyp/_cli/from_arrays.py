@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from covhyp._cli.from_table import choose_observations, describe
 from covhyp._cli.sample import Sample
 from covhyp._tables.files import archive_members
-from covhyp._tables.grid import TEXT
 from covhyp._tables.table import Table
 from covhyp._tables.text import clean, listing, quote
 
@@ -42,7 +41,7 @@ def sample_from_arrays(content: bytes, args: Namespace) -> tuple[Sample, list[st
             f"there is no array {quote(args.by)} with one label for each of the {len(values)} "
             f"observations. The arrays are {listing(arrays)}."
         )
-    cells = np.array(list(columns.values()), dtype=TEXT).reshape(len(columns), len(values)).T
+    cells = np.array(list(columns.values()), dtype=object).reshape(len(columns), len(values)).T
     about = Table(list(columns), cells, [f"observation {i}" for i in range(len(values))])
     rows, labels = choose_observations(about, args)
     sample, _ = describe(about.take(rows), labels, args)

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 
 MAX_BYTES = 10**9
-MAX_CELLS = 10**8
+MAX_CELLS = 50 * 10**6
 
 
 def check_size(n_bytes: int = 0, n_cells: int = 0) -> None:

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from covhyp._core.types import IntArray
 from covhyp._tables.files import check_size
 
-# NumPy's variable-width strings take 16 bytes a number, a quarter of what Python's take.
-TEXT = np.dtypes.StringDType()
+# Arrays of Python strings. NumPy's StringDType is smaller, but indexing it fails in NumPy 2.0.
 TextArray = NDArray[Any]
 
 
@@ -29,17 +28,17 @@ class Grid:
 
 def grid_from_rows(numbered_rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
     """Strip the cells and drop the empty rows."""
-    rows: list[TextArray] = []
+    rows = []
     numbers = []
     width = 0
     for number, fields in numbered_rows:
         stripped = [text.strip() for text in fields]
         if any(stripped):
-            rows.append(np.array(stripped, dtype=TEXT))
+            rows.append(stripped)
             numbers.append(number)
             width = max(width, len(stripped))
             check_size(n_cells=len(rows) * width)
-    cells = np.zeros((len(rows), width), dtype=TEXT)
+    cells = np.full((len(rows), width), "", dtype=object)
     for target, row in zip(cells, rows, strict=True):
         target[: len(row)] = row
     return Grid(

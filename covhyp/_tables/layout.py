@@ -65,7 +65,7 @@ def _given_header(grid: Grid, header_row: int | None) -> int | None:
 
 
 def _numeric(cells: TextArray) -> BoolArray:
-    return np.vectorize(looks_numeric, otypes=[bool])(cells[..., :_COLUMNS_SAMPLED].astype(object))
+    return np.vectorize(looks_numeric, otypes=[bool])(cells[..., :_COLUMNS_SAMPLED])
 
 
 def _find_header(grid: Grid, expect: str | None) -> tuple[int | None, int]:

@@ -118,5 +118,4 @@ def decimal_mark(cells: TextArray, separator: str | None) -> str:
 
 
 def _mixes_whole_numbers(cells: TextArray, mark: str) -> bool:
-    marked = np.strings.find(cells, mark) >= 0
-    return bool((marked.any(axis=0) & np.strings.isdigit(cells).any(axis=0)).any())
+    return any(mark in "".join(column) and any(map(str.isdigit, column)) for column in cells.T)

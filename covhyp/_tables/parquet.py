@@ -4,7 +4,7 @@ import numpy as np
 
 from covhyp._extras import import_extra
 from covhyp._tables.files import check_size
-from covhyp._tables.grid import TEXT, Grid
+from covhyp._tables.grid import Grid
 
 
 def read_parquet(content: bytes) -> Grid:
@@ -24,7 +24,7 @@ def read_parquet(content: bytes) -> Grid:
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     names = table.column_names
     order = sorted(range(len(names)), key=lambda j: names[j] not in index)
-    cells = np.zeros((table.num_rows + 1, len(names)), dtype=TEXT)
+    cells = np.empty((table.num_rows + 1, len(names)), dtype=object)
     for target, j in zip(cells.T, order, strict=True):
         target[0] = "" if names[j].startswith("__index_level_") else names[j]
         target[1:] = ["" if cell is None else str(cell).strip() for cell in table[j].to_pylist()]
