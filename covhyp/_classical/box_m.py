@@ -117,4 +117,7 @@ class BoxMTest(GroupTest):
         if calibration == "asymptotic":
             self._warn_of(determinants.limit_concerns(centred))
             return self._compare(sample, value, None)
-        return self._compare(sample, value, OfRows(statistic, pool(centred)))
+        self._warn_of(
+            determinants.subject_concerns(sample, kept.size), "Use AdaptiveCovarianceTest."
+        )
+        return self._compare(sample, value, OfRows(statistic, pool(centred, sample.subjects)))

@@ -86,6 +86,15 @@ def limit_concerns(centred: Sequence[FloatArray]) -> list[str]:
     return crowded + non_gaussian(centred)
 
 
+def subject_concerns(sample: Sample, p: int) -> list[str]:
+    """Why permuting subjects may be wrong: each group's mean is estimated from too few."""
+    if sample.subjects is None:
+        return []
+    by_group = np.split(sample.subjects, np.cumsum(sample.sizes)[:-1])
+    fewest = min(np.unique(subjects).size for subjects in by_group)
+    return [f"a group has only {fewest} subjects for {p} variables"] * (fewest < 2 * p)
+
+
 def non_gaussian(centred: Sequence[FloatArray]) -> list[str]:
     """A reason, if there is one, to doubt a calibration that takes the data to be Gaussian."""
     z = mardia(centred)

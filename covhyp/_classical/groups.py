@@ -62,7 +62,9 @@ class GroupTest(ClassicalTest):
         entries = None
         if support:
             statistics = Statistics(sample.scale, entries=True, frobenius=False)
-            entries = PermutedStatistics(statistics, pool(sample.centred), sample.sizes)
+            entries = PermutedStatistics(
+                statistics, pool(sample.centred, sample.subjects), sample.sizes
+            )
         relabeller = Relabeller(sample.sizes, sample.subjects)
         most = batch_size(sum(sample.sizes), sample.n_features)
         null = PermutationNull(_Permuted(permuted, entries), relabeller, most)

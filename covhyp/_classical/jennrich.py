@@ -112,6 +112,9 @@ class JennrichTest(ClassicalTest):
         if calibration == "asymptotic":
             self._warn_of(determinants.limit_concerns([block[:, kept] for block in blocks]))
             return self._calibrated(observed, None)
+        self._warn_of(
+            determinants.subject_concerns(sample, kept.size), "Use CorrelationEqualityTest."
+        )
         null = PermutationNull(
             PermutedCorrelations(model, AlignedValues(blocks), np.float64),
             Relabeller(sample.sizes, sample.subjects),

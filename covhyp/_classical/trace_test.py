@@ -62,4 +62,6 @@ class TraceTest(GroupTest):
             self._warn_of(find_concerns(sample, {"dimension", "dependence", "tails", "radial"}))
             return self._compare(sample, value, None)
         bias = value - statistic(traces, _own(traces.unbiased_products()))
-        return self._compare(sample, value, _Permuted(statistic, PooledTraces(pool(centred)), bias))
+        return self._compare(
+            sample, value, _Permuted(statistic, PooledTraces(pool(centred, sample.subjects)), bias)
+        )

@@ -231,3 +231,9 @@ def test_bad_parameters(cls, options, message):
 def test_half_sampling_needs_eight_rows():
     with pytest.raises(ValueError, match="half-sampling needs at least 8 rows"):
         fit(SphericityTest, *samples(7))
+
+
+@pytest.mark.parametrize("cls", [BoxMTest, JennrichTest])
+def test_few_subjects_per_variable_give_a_warning(cls):
+    with pytest.warns(CalibrationWarning, match="only 8 subjects for 5 variables"):
+        cls(n_resamples=19).fit(*samples(), groups=np.arange(80) // 5)

@@ -77,3 +77,15 @@ def test_power(cls, p):
         return X
 
     assert_rate(rejections(cls, draw, 20), 20, 0.9, 1)
+
+
+@pytest.mark.parametrize("cls", [covhyp.SchottTest, covhyp.SrivastavaYanagiharaTest])
+def test_few_clusters_and_many_variables(cls):
+    subjects = np.arange(60) // 3
+
+    def pvalue(rng):
+        X = rng.normal(size=(20, 500))[subjects] + rng.normal(size=(60, 500))
+        test = cls(n_resamples=19, support=None, random_state=rng)
+        return test.fit(X[:30], X[30:], groups=subjects).pvalue_
+
+    assert_rate(count_rejections(pvalue, 80), 80, 0.05)
