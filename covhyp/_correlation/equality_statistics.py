@@ -1,6 +1,6 @@
 """The statistics of correlation equality, on the data and on permutations of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -76,7 +76,7 @@ class EqualityStatistics:
 class PermutedCorrelations:
     """The same from pooled rows and an assignment; each new group is standardised anew."""
 
-    statistics: EqualityStatistics
+    statistics: Callable[[Sequence[FloatArray]], Draws]
     pool: Pool
 
     def __call__(self, split: Split) -> Draws:

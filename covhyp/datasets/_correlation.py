@@ -133,6 +133,7 @@ def make_correlation_structure(
 
     Scenarios 1 to 8 are those in section 5 of Zou et al.: a given matrix (1 to 3), two bases (4
     to 6) and four bases (7 and 8; scenario 8 has a common factor). Their variances are unequal.
+    Scenario 8's alternative adds 0.05 at lag 3: the printed 0.05 ** 3 does not give its power.
     Models "1.1" to "1.3" are those in section 5 of Zheng et al. (2019), with e for `effect`:
 
     ===== ========== ================================================================ =========
@@ -247,7 +248,7 @@ def _scenario(number: str, p: int) -> tuple[FloatArray, list[Any], Any, Any, Any
             near, far = off & (lag <= 2), (lag >= 3) & (lag <= 5)
             bases = [0.3 * (lag == 1), 0.2 * off, 0.2**power * near, 0.1**power * far]
             theta, shifted = [0.1, 0.2, 0.3, 0.4], [0.1, 0.2, 0.2, 0.2]
-            change = 0.05**3 * (lag == 3) + _first_row(p, [0.15 * root_log, 0.7 / root_log])
+            change = 0.05 * (lag == 3) + _first_row(p, [0.15 * root_log, 0.7 / root_log])
     null, other = (
         offset + sum(weight * basis for weight, basis in zip(weights, bases, strict=True))
         for weights in (theta, shifted or theta)
