@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from covhyp._base import diagnostics
 from covhyp._base.messages import warn
 from covhyp._base.parameters import estimator
 from covhyp._base.sample import Sample
@@ -144,7 +145,7 @@ class MatrixCorrelationTest(WhitenedTest):
             self._doubt_limit("the observations differ widely in amplitude")
         if calibration != "permutation":
             return observed, None, grams
-        self._check_assignments([len(own) for own in units])
+        self._check_relabellings(sample)
         relabeller = Relabeller(sample.sizes, sample.subjects)
         return observed, PermutationNull(model, relabeller, max(8, pairs.batch_size)), grams
 
@@ -165,13 +166,15 @@ class MatrixCorrelationTest(WhitenedTest):
             return n / (n - group.centred) / centring, centring
         return variance_factor(sums, pairs), centring
 
-    def _check_assignments(self, counts: list[int]) -> None:
-        assignments = math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
-        if assignments < 2 / self.alpha:
+    def _check_relabellings(self, sample: Sample) -> None:
+        if sample.subjects is not None:
+            diagnostics.check_subjects(sample, self.alpha)
+            return
+        smallest = Relabeller(sample.sizes, np.arange(sum(sample.sizes))).smallest_pvalue()
+        if smallest > self.alpha:
             warn(
-                f"Groups this small can be reassigned in only {assignments} ways, so the "
-                f"permutation p-value can hardly reach alpha={self.alpha:g}. With independent "
-                "observations, use statistic='max' and calibration='asymptotic'.",
+                f"With groups this small no permutation p-value can be much under {smallest:.2g}. "
+                "Use statistic='max' and calibration='asymptotic'.",
                 CalibrationWarning,
             )
 

@@ -143,7 +143,7 @@ def test_a_nuisance_for_each_group():
 def test_small_groups_use_the_limit():
     data = make_matrix_correlation(3, 12, 6, random_state=0)
     assert MatrixCorrelationTest().fit(data.X, data.Y).calibration_ == "asymptotic"
-    with pytest.warns(CalibrationWarning, match="only 20 ways"):
+    with pytest.warns(CalibrationWarning, match=r"much under 0\.1\."):
         MatrixCorrelationTest(statistic="adaptive", **QUICK).fit(data.X, data.Y)
     with pytest.raises(ValueError, match="known matrix"):
         MatrixCorrelationTest().fit(data.X[:2], data.Y)
