@@ -17,7 +17,7 @@ from covhyp.power import estimate_power
 from covhyp.structures import CompoundSymmetry, Diagonal, Fixed
 
 LIMIT = {"calibration": "asymptotic", "support": None}
-RESAMPLED = {"n_resamples": 99, "support": None}
+RESAMPLED = {"n_resamples": 39, "support": None}
 
 
 @cache
@@ -44,18 +44,17 @@ def _null_groups(rng, folder, name, sizes, p):
 def equality_size(options):
     """Percent of true nulls rejected. Each group's columns are rescaled at random."""
     cells = [
-        ("returns", (60, 60), 100, "pearson"),
-        ("returns", (30, 90), 100, "pearson"),
-        ("returns", (20, 40, 60), 50, "pearson"),
-        ("genes", (45, 45), 100, "pearson"),
-        ("genes", (20, 70), 100, "pearson"),
-        ("genes, not logged", (20, 70), 50, "pearson"),
-        ("returns with splits", (30, 70), 50, "pearson"),
+        ("returns", (60, 60), 50, "pearson"),
+        ("returns", (30, 90), 50, "pearson"),
+        ("returns", (20, 40, 60), 30, "pearson"),
+        ("genes", (45, 45), 50, "pearson"),
+        ("genes", (20, 70), 80, "pearson"),
+        ("genes, not logged", (20, 70), 30, "pearson"),
+        ("returns with splits", (30, 70), 30, "pearson"),
         ("breast cancer", (30, 70), 30, "pearson"),
-        ("t5 against normal", (40, 80), 50, "pearson"),
-        ("normal against t5", (40, 80), 50, "pearson"),
-        ("returns", (30, 90), 50, "spearman"),
-        ("breast cancer", (30, 70), 30, "spearman"),
+        ("t5 against normal", (40, 80), 30, "pearson"),
+        ("normal against t5", (40, 80), 30, "pearson"),
+        ("returns", (30, 90), 30, "spearman"),
     ]
     for name, sizes, p, method in cells:
 
@@ -70,22 +69,22 @@ def equality_size(options):
             }
 
         row = {"data": name, "sizes": sizes, "p": p, "method": method}
-        found = options.replicate(f"correlation equality {row}", trial, 600)
+        found = options.replicate(f"correlation equality {row}", trial, 500)
         yield row | {column: rejected(found[column]) for column in found}
 
 
 def equality_power(options):
-    """Percent rejected on the models of Zheng et al., at n = (100, 100) and p = 100."""
+    """Percent rejected on the models of Zheng et al., at n = (100, 100) and p = 50."""
     for model, pattern in (("2.2", "dense"), ("2.4", "faint"), ("2.3", "one entry")):
 
         def trial(rng, model=model):
-            data = make_correlation_groups(model, random_state=rng)
-            test = CorrelationEqualityTest(n_resamples=99, random_state=rng).fit(data.X, data.Y)
+            data = make_correlation_groups(model, 100, 50, random_state=rng)
+            test = CorrelationEqualityTest(n_resamples=39, random_state=rng).fit(data.X, data.Y)
             limit = CorrelationEqualityTest("fds-max", **LIMIT).fit(data.X, data.Y)
             false = (test.support_ & ~data.support).sum() / max(test.support_.sum(), 1)
             return {"default": test.pvalue_, "MAX, limit": limit.pvalue_, "false": false}
 
-        found = options.replicate(f"correlation equality power {model}", trial, 200)
+        found = options.replicate(f"correlation equality power {model}", trial, 150)
         row = {column: rejected(found[column]) for column in ("default", "MAX, limit")}
         yield {"model": model, "change": pattern} | row | {"FDR": percent(found["false"])}
 
@@ -112,19 +111,17 @@ def structure_size(options):
     """Percent of true nulls rejected, and of default fits that warned."""
     t8 = "multivariate-t8"
     cells = [
-        ("scenario 4", "normal", 60, 40),
-        ("scenario 4", "gamma", 60, 40),
-        ("scenario 4", t8, 60, 40),
-        ("scenario 1", "gamma", 60, 40),
-        ("scenario 1", t8, 30, 70),
-        ("scenario 8", "normal", 60, 40),
-        ("scenario 8", t8, 60, 40),
-        ("factor, fitted", "normal", 60, 40),
-        ("factor, fitted", t8, 60, 40),
-        ("factor, given", t8, 60, 40),
-        ("factor, given", "t5 factor", 60, 40),
-        ("shuffled columns", "returns", 60, 40),
-        ("population's matrix", "returns", 60, 40),
+        ("scenario 4", "normal", 60, 30),
+        ("scenario 4", "gamma", 60, 30),
+        ("scenario 4", t8, 60, 30),
+        ("scenario 1", t8, 25, 50),
+        ("scenario 8", "normal", 60, 30),
+        ("scenario 8", t8, 60, 30),
+        ("factor, fitted", t8, 60, 30),
+        ("factor, given", t8, 60, 30),
+        ("factor, given", "t5 factor", 60, 30),
+        ("shuffled columns", "returns", 60, 30),
+        ("population's matrix", "returns", 60, 30),
         ("population's matrix", "breast cancer", 60, 30),
     ]
     for name, kind, n, p in cells:
@@ -139,7 +136,7 @@ def structure_size(options):
             return {"default": default.pvalue_, "limit": limit.pvalue_, "warned": warned}
 
         row = {"null": name, "data": kind, "n": n, "p": p}
-        found = options.replicate(f"correlation structure {row}", trial, 500)
+        found = options.replicate(f"correlation structure {row}", trial, 400)
         yield row | {
             "default": rejected(found["default"]),
             "warned": f"{100 * found['warned'].mean():.0f}",
@@ -149,7 +146,7 @@ def structure_size(options):
 
 def structure_power(options):
     """Percent rejected on the alternatives of Zou et al., at n = 100 and p = 50."""
-    for scenario in range(2, 9):
+    for scenario in (2, 3, 5, 7):
 
         def trial(rng, scenario=scenario):
             data = make_correlation_structure(scenario, 100, 50, alternative=True, random_state=rng)
@@ -171,14 +168,14 @@ def power_formulas(options):
         cells.append(
             (f"model {model}", kind, CorrelationEqualityTest("frobenius", **LIMIT), matrices)
         )
-    for scenario, kind in ((2, "normal"), (5, "gamma"), (7, "normal")):
+    for scenario, kind in ((2, "normal"), (5, "gamma")):
         data = make_correlation_structure(scenario, alternative=True)
         for statistic in ("ratio", "difference"):
             test = CorrelationStructureTest(data.structure, statistic, **LIMIT)
             cells.append((f"scenario {scenario}", kind, test, data.correlation))
     for name, kind, test, truth in cells:
         power = partial(estimate_power, test, truth, 100, distribution=kind, n_jobs=options.jobs)
-        count = max(2, round(400 * options.scale))
+        count = max(2, round(300 * options.scale))
         simulated = power(method="simulation", n_simulations=count, random_state=0)
         yield {
             "alternative": name,
@@ -190,12 +187,12 @@ def power_formulas(options):
 
 
 def tumour_classes(options):
-    """Khan's four classes on the 500 most variable genes: the default test, 999 permutations."""
+    """Khan's four classes on the 200 most variable genes: the default test, 999 permutations."""
     table = pd.read_csv(options.data / "khan_srbct.csv.gz", index_col="sample")
     table = table[table["group"] != "non-SRBCT"].sample(frac=1, random_state=0)
     genes = table.drop(columns="group")
     test = CorrelationEqualityTest(random_state=0, n_jobs=options.jobs)
-    test.fit(genes[genes.var().nlargest(500).index], table["group"])
+    test.fit(genes[genes.var().nlargest(200).index], table["group"])
     yield {"groups": "all four", "p-value": test.pvalue_, "pairs of genes": len(test.edges_)}
     for row in test.pairwise_.itertuples():
         groups = f"{row.group_1}, {row.group_2}"

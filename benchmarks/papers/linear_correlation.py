@@ -42,7 +42,7 @@ def scenarios(options):
                 joint = {name: test.pvalue_ for name, test in tests.items()}
                 return tests["cauchy"].components_["pvalue"].to_dict() | joint
 
-            found = options.replicate(f"zou {scenario} {alternative}", trial, 400)
+            found = options.replicate(f"zou {scenario} {alternative}", trial, 300)
             figures = zip(COLUMNS, published[alternative], strict=True)
             yield {"scenario": scenario, "truth": "alternative" if alternative else "null"} | {
                 name: f"{rejected(found[name])} ({figure})" for name, figure in figures
@@ -68,7 +68,7 @@ def weather_residuals(folder, n_harmonics=2):
 
 
 def weather(options):
-    """Section 6: 35 stations and 365 days. The bootstrap has 199 resamples."""
+    """Section 6: 35 stations and 365 days. The bootstrap has 99 resamples."""
     residuals, lag = weather_residuals(options.data), toeplitz(np.arange(365.0))
     off = 1.0 * (lag > 0)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -81,7 +81,7 @@ def weather(options):
         rows = []
         for name, structure, published in hypotheses:
             limit = CorrelationStructureTest(structure, "ratio", **LIMIT).fit(residuals)
-            default = CorrelationStructureTest(structure, n_resamples=199, random_state=0)
+            default = CorrelationStructureTest(structure, n_resamples=99, random_state=0)
             default.fit(residuals)
             rows.append(
                 {

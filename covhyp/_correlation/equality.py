@@ -14,6 +14,7 @@ from covhyp._base.sample import Sample
 from covhyp._core.analysis import Analysis, analyse
 from covhyp._core.experiment import Experiment
 from covhyp._core.family import Family
+from covhyp._core.memory import require_memory
 from covhyp._core.permutation import PermutationNull, Relabeller
 from covhyp._core.pvalues import holm_pvalues, normal_pvalue
 from covhyp._core.tiles import batch_size
@@ -23,7 +24,8 @@ from covhyp._correlation.base import CorrelationTest
 from covhyp._correlation.entries import CorrelationDifference, Correlations, unit_length
 from covhyp._correlation.equality_statistics import EqualityStatistics, PermutedCorrelations
 from covhyp._correlation.kurtosis import trace_kurtosis
-from covhyp._correlation.pooling import AlignedRanks, AlignedValues
+from covhyp._correlation.pooling import AlignedRanks, AlignedValues, Pool
+from covhyp._correlation.subjects import SubjectValues
 from covhyp.exceptions import CalibrationWarning
 
 
@@ -163,7 +165,12 @@ class CorrelationEqualityTest(CorrelationTest):
         statistics = EqualityStatistics(
             varying, variance, dense, self.statistic.startswith("fds"), kurtoses
         )
-        observed = statistics([unit_length(block.T[None]) for block in centred])
+        subjects = [codes[None] for codes in _subjects_by_group(sample)]
+        if subjects and dense:
+            n = sum(sample.sizes)
+            what = f"The Frobenius statistic of {n:,} rows in subjects"
+            require_memory(40 * n**2, what, "Use statistic='threshold' or 'max'.")
+        observed = statistics([unit_length(block.T[None]) for block in centred], subjects)
         experiment = Experiment(observed, components, limits={"frobenius": normal_pvalue})
         if calibration == "permutation":
             experiment = replace(experiment, null=self._null(sample, centred, statistics))
@@ -181,11 +188,19 @@ class CorrelationEqualityTest(CorrelationTest):
     def _null(
         self, sample: Sample, centred: list[FloatArray], statistics: EqualityStatistics
     ) -> PermutationNull:
-        pool = AlignedRanks(centred) if self.method == "spearman" else AlignedValues(centred)
+        n, ranks = sum(sample.sizes), self.method == "spearman"
+        most = batch_size(n, sample.n_features)
+        if sample.subjects is None:
+            pool: Pool = AlignedRanks(centred) if ranks else AlignedValues(centred)
+        else:
+            pool, most = (
+                SubjectValues(centred, sample.subjects, ranks),
+                min(most, 2**20 // n**2 + 1),
+            )
         return PermutationNull(
-            PermutedCorrelations(statistics, pool),
+            PermutedCorrelations(statistics, pool, subjects=sample.subjects),
             Relabeller(sample.sizes, sample.subjects),
-            batch_size(sum(sample.sizes), sample.n_features),
+            most,
         )
 
     def _store(self, sample: Sample, analysis: Analysis) -> None:

@@ -1,7 +1,7 @@
 """The statistics of correlation equality, on the data and on permutations of them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -10,13 +10,14 @@ from covhyp._core.entries import Entries
 from covhyp._core.experiment import Columns, Draws
 from covhyp._core.permutation import Split
 from covhyp._core.scan import scan
-from covhyp._core.types import BoolArray, FloatArray
+from covhyp._core.types import BoolArray, FloatArray, IntArray
 from covhyp._correlation.entries import CorrelationDifference, Correlations, unit_length
 from covhyp._correlation.frobenius import frobenius, pair_weights
 from covhyp._correlation.guarded import GuardedDifference, PairSums
 from covhyp._correlation.kurtosis import trace_kurtosis
 from covhyp._correlation.pooling import Pool
 from covhyp._correlation.rules import fds_threshold
+from covhyp._correlation.subjects import unrelated_distance
 
 # Pooled values are of order 1, so a variable this short is constant but for rounding.
 _CONSTANT = 1e-10
@@ -37,18 +38,22 @@ class EqualityStatistics:
     maxima: bool
     kurtoses: Sequence[float] | None = None
 
-    def __call__(self, variables: Sequence[FloatArray]) -> Draws:
-        groups = [Correlations(group) for group in variables]
-        if self.dense == "ratio":
-            sums = PairSums(groups, int(self.varying.sum()))
-            return Draws(self._entries(groups, sums), {"frobenius": sums.frobenius()})
-        statistics: dict[str, FloatArray] = {}
-        if self.dense == "z":
+    def __call__(
+        self, variables: Sequence[FloatArray], subjects: Sequence[IntArray] | None = None
+    ) -> Draws:
+        """With each group's `subjects` (n_draws, n), "frobenius" never pairs a subject's rows."""
+        groups, p = [Correlations(group) for group in variables], int(self.varying.sum())
+        if self.dense is None:
+            return Draws(self._entries(groups))
+        if subjects:
+            excess, sd = unrelated_distance(variables, subjects, p)
+        elif self.dense == "z":
             excess, sd = np.transpose([self._frobenius(d) for d in zip(*variables, strict=True)])
-            statistics["frobenius"] = excess / sd
-            if self.maxima:
-                statistics |= self._maxima(groups, sd)
-        return Draws(self._entries(groups), statistics)
+        else:
+            sums = PairSums(groups, p)
+            return Draws(self._entries(groups, sums), {"frobenius": sums.frobenius()})
+        maxima = self._maxima(groups, sd) if self.maxima else {}
+        return Draws(self._entries(groups), {"frobenius": excess / sd, **maxima})
 
     def _entries(self, groups: Sequence[Correlations], sums: PairSums | None = None) -> Entries:
         p = int(self.varying.sum())
@@ -76,8 +81,9 @@ class EqualityStatistics:
 class PermutedCorrelations:
     """The same from pooled rows and an assignment; each new group is standardised anew."""
 
-    statistics: Callable[[Sequence[FloatArray]], Draws]
+    statistics: Callable[..., Draws]
     pool: Pool
+    subjects: IntArray | None = field(default=None, kw_only=True)
 
     def __call__(self, split: Split) -> Draws:
         groups = []
@@ -85,4 +91,6 @@ class PermutedCorrelations:
             group = self.pool.take(members)
             group -= group.mean(axis=-1, keepdims=True)
             groups.append(unit_length(group, _CONSTANT))
-        return self.statistics(groups)
+        if self.subjects is None:
+            return self.statistics(groups)
+        return self.statistics(groups, [self.subjects[members] for members in split.members()])

@@ -10,7 +10,7 @@ from covhyp._core.differences import difference_scores
 from covhyp._core.entries import ScreenedEntries
 from covhyp._core.products import NEGLIGIBLE, reciprocal
 from covhyp._core.tiles import cross_products
-from covhyp._core.traces import traces_of
+from covhyp._core.traces import traces_of, unbiased_square
 from covhyp._core.types import FloatArray, Index, IntArray
 from covhyp._correlation.entries import CorrelationDifference, Correlations
 from covhyp._correlation.frobenius import pair_weights
@@ -34,19 +34,23 @@ class PairSums:
         self.joint = traces.fourth - np.column_stack([g.fourth.sum(axis=1) for g in groups])
         self.sizes = [group.size for group in groups]
         self.count = n_varying * (n_varying - 1)
+        # A column may be constant in a permuted group.
+        self._counts = varies.sum(axis=2) * (varies.sum(axis=2) - 1)
 
     def frobenius(self) -> FloatArray:
-        """The squared distance against the noise that the rows' own fourth moments imply.
+        """The U-statistic for the squared distance, over the noise that the fourth moments imply.
 
         It is a z statistic for independent variables. With elliptical data the tails cancel from
         the ratio, so it can be permuted when they differ between the groups.
         """
         g, h = np.triu_indices(len(self.sizes), k=1)
-        weights, sizes = pair_weights(self.sizes)[g, h], np.array(self.sizes)
-        distance = self.products[:, g, g] + self.products[:, h, h] - 2 * self.products[:, g, h]
-        noise = self.joint * sizes / (sizes - 1)
-        ratio = distance @ weights * reciprocal((noise[:, g] + noise[:, h]) @ weights)
-        return (ratio - 1) * np.sqrt(self.count * (sizes.size - 1)) / 2
+        weights, n = pair_weights(self.sizes)[g, h], np.array(self.sizes, dtype=float)
+        own = np.diagonal(self.products, axis1=1, axis2=2)
+        own = unbiased_square(own, self._counts, self.joint, n) * (n - 1) ** 2
+        distance = (own[:, g] + own[:, h] - 2 * self.products[:, g, h]) @ weights
+        noise = self.joint * n / (n - 1)
+        ratio = distance * reciprocal((noise[:, g] + noise[:, h]) @ weights)
+        return ratio * np.sqrt(self.count * (n.size - 1)) / 2
 
     def precision(self, g: int, h: int) -> FloatArray:
         """1 / (k_g / n_g + k_h / n_h), if each x_i^2 x_j^2 has mean k (1 + 2 rho^2)."""

@@ -10,11 +10,25 @@ from covhyp._core.products import reciprocal
 from covhyp._core.types import FloatArray, IntArray
 
 _WINSORISED = 0.1
+_N_DRAWS = 8191
 
 
 class Pool(Protocol):
     def take(self, members: IntArray) -> FloatArray:
         """New variables (n_draws, p, size), of order 1, for the pooled rows (n_draws, size)."""
+
+
+def _mean_error(block: FloatArray) -> FloatArray:
+    """For each column of order 1, a draw like the error in the mean of as many unit variances.
+
+    Centring leaves a group's rows with inner products of -p / n, which outweigh the chance ones
+    once p passes n^2. Adding these errors back removes them. Each draw is looked up from the
+    column's own values, so the result does not depend on the order or the units of the columns.
+    """
+    draws = np.random.default_rng(0).standard_normal(_N_DRAWS)
+    digits = (np.minimum(np.abs(block), 10) * 997.31 + 0.37).astype(np.int64)
+    keys = (np.arange(1, len(block) + 1) ** 2 % _N_DRAWS) @ digits
+    return draws[keys % _N_DRAWS] * block.any(axis=0) / np.sqrt(len(block))
 
 
 class AlignedValues:
@@ -38,6 +52,10 @@ class AlignedValues:
                 centred, clipped, np.where(usable, robust, plain), strict=True
             )
         ]
+        for block, ratio in zip(aligned, plain * reciprocal(robust), strict=True):
+            # The error of a winsorised mean does not grow with the tails, as the plain one does.
+            spread = min(np.median(ratio[usable]), 1.4) if usable.any() else 1.0
+            block += _mean_error(block) * np.where(usable, spread, 1.0)
         self._variables = np.ascontiguousarray(np.concatenate(aligned).T)
 
     def take(self, members: IntArray) -> FloatArray:
@@ -56,6 +74,9 @@ class AlignedRanks:
         middles = np.concatenate([(stats.rankdata(b, axis=0) - 0.5) / len(b) for b in blocks])
         self._n_rows, columns = len(middles), np.arange(middles.shape[1])
         self._groups, start = [], 0
+        self._labels = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+        parts = np.split(middles - 0.5, np.flatnonzero(np.diff(self._labels)) + 1)
+        self._errors = np.array([_mean_error(part) * part.std(axis=0, ddof=1) for part in parts])
         for block in blocks:
             order = np.argsort(block, axis=0)
             ordered = np.take_along_axis(block, order, axis=0)
@@ -70,9 +91,11 @@ class AlignedRanks:
             start += len(block)
 
     def take(self, members: IntArray) -> FloatArray:
-        return np.array([self._ranks(rows) for rows in members]).mT
+        ranks = np.array([self.ranks(rows) for rows in members])
+        return (ranks + self._errors[self._labels[members]]).mT
 
-    def _ranks(self, rows: IntArray) -> FloatArray:
+    def ranks(self, rows: IntArray) -> FloatArray:
+        """The new ranks of these pooled rows, as quantiles of shape (rows, p)."""
         chosen = np.bincount(rows, minlength=self._n_rows).astype(np.float64)
         ranks = np.zeros((rows.size, self._groups[0][0].shape[1]))
         for order, low, high, share in self._groups:

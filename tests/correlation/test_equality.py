@@ -115,13 +115,23 @@ def test_paired_rows_hold_the_level_and_gain_power():
 
 
 @quiet
-def test_clusters_of_unequal_size_hold_the_level():
+@pytest.mark.parametrize("design", ["paired", "clustered", "independent"])
+def test_designs_hold_the_level_with_many_variables(design):
+    # Errors of order 1 / n in every entry add up to p / n standard deviations.
     def pvalue(rng):
-        subjects = np.repeat(np.arange(24), rng.integers(2, 5, 24))
-        rows = rng.normal(size=(24, 5))[subjects] + 0.3 * rng.normal(size=(subjects.size, 5))
-        return permuted(rng, support=None).fit(rows, subjects % 2, groups=subjects).pvalue_
+        subjects = np.repeat(np.arange(16), rng.integers(2, 4, 16))
+        labels = subjects % 2
+        if design != "clustered":
+            subjects, labels = np.tile(np.arange(14), 2), np.repeat([0, 1], 14)
+        rows = rng.normal(size=(subjects.size, 300))
+        if design == "independent":
+            subjects = None
+        else:
+            rows += rng.normal(size=(16, 300))[subjects]
+        test = permuted(rng, support=None).fit(rows, labels, groups=subjects)
+        return test.components_.loc["frobenius", "pvalue"]
 
-    assert_rate(count_rejections(pvalue, 80), 80, 0.05)
+    assert_rate(count_rejections(pvalue, 20), 20, 0.05)
 
 
 def test_pairwise_comparisons_name_the_group_that_differs():

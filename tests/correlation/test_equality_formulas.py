@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -100,15 +100,25 @@ def test_fds_and_max_make_the_papers_decisions(strength):
         assert (second.pvalue_ <= alpha) == (joint > critical)
 
 
+def unbiased_squares(X):
+    """The four-fold U-statistic for the sum of squared covariances of the standardised columns."""
+    x = naive.standardise(X, ddof=1)
+    a, b, c, d = x[np.array(list(permutations(range(len(x)), 4))).T]
+    products = (a - b) * (c - d)
+    return naive.upper(products.T @ products).sum() / (4 * len(products))
+
+
 def test_default_components():
-    X, Y = groups = draw((30, 45), 12)
+    X, Y = groups = draw((9, 11), 12)
     r, s = (naive.upper(np.corrcoef(Z.T)) for Z in groups)
     joint = [naive.upper(z.T**2 @ z**2) / len(z) for z in map(naive.standardise, groups)]
-    noise = joint[0].sum() / 29 + joint[1].sum() / 44
-    kurtosis = (joint[0].sum() / 30 + joint[1].sum() / 45) / np.sum(1 + 2 * r * s)
+    noise = joint[0].sum() / 8 + joint[1].sum() / 10
+    kurtosis = (joint[0].sum() / 9 + joint[1].sum() / 11) / np.sum(1 + 2 * r * s)
     guard = ((r - s) / (1 + RIDGE - r * s)) ** 2 / kurtosis
     found = CorrelationEqualityTest(n_resamples=19).fit(X, Y).components_["statistic"]
-    assert found["frobenius"] == pytest.approx((np.sum((r - s) ** 2) / noise - 1) * 132**0.5 / 2)
+    assert found["frobenius"] == pytest.approx(
+        (unbiased_squares(X) + unbiased_squares(Y) - 2 * r @ s) / noise * 132**0.5 / 2
+    )
     assert found["max"] == pytest.approx(np.minimum(guard, naive.scores(groups, "null")).max())
 
 
@@ -137,10 +147,10 @@ def test_spearman_compares_rank_correlations():
 
 def test_pooled_ranks_are_mid_ranks_within_a_group_and_across_equal_groups():
     X, Y = (block.round() for block in draw((9, 14), 5))
-    found = AlignedRanks([X, Y]).take(np.arange(9, 23)[None])[0].T
+    found = AlignedRanks([X, Y]).ranks(np.arange(9, 23))
     np.testing.assert_allclose(found, (stats.rankdata(Y, axis=0) - 0.5) / 14)
     members = np.array([0, 3, 4, 10, 12, 17])
-    found = AlignedRanks([X, X[::-1]]).take(members[None])[0].T
+    found = AlignedRanks([X, X[::-1]]).ranks(members)
     np.testing.assert_allclose(
         found, (stats.rankdata(np.r_[X, X[::-1]][members], axis=0) - 0.5) / 6
     )

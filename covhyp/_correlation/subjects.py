@@ -1,0 +1,58 @@
+"""Paired and clustered rows: how to pool them, and a dense statistic that suits them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from covhyp._core.permutation import pool
+from covhyp._core.products import reciprocal
+from covhyp._core.types import FloatArray, IntArray
+from covhyp._core.unrelated import unrelated_products
+from covhyp._correlation.frobenius import pair_weights, quadratic_sd
+
+
+class SubjectValues:
+    """Each group's standardised columns, given back errors like those that standardising removed.
+
+    Standardising makes the groups' means and variances agree exactly. Permuted subjects would then
+    differ less than the observed groups do, by a share of one over their number in every entry.
+    """
+
+    def __init__(self, centred: Sequence[FloatArray], subjects: IntArray, ranks: bool) -> None:
+        # Numbered by first appearance, so that the subjects' names do not matter.
+        _, first, codes = np.unique(subjects, return_index=True, return_inverse=True)
+        codes = np.argsort(np.argsort(first))[codes]
+        signs = np.random.default_rng(1).choice([-1, 1], (first.size, centred[0].shape[1]))
+        parts = np.split(codes, np.cumsum([len(block) for block in centred])[:-1])
+        blocks = []
+        for block, members in zip(centred, parts, strict=True):
+            unit, count = block * reciprocal(block.std(axis=0)), np.unique(members).size
+            error = np.mean(signs[members] * (np.square(unit) - 1), axis=0) / 2
+            blocks.append(unit * np.exp(error * np.sqrt(count / max(count - 1, 1))))
+        self._variables, self._ranks = np.ascontiguousarray(pool(blocks, subjects).T), ranks
+
+    def take(self, members: IntArray) -> FloatArray:
+        values = np.take(self._variables, members, axis=1).swapaxes(0, 1)
+        return stats.rankdata(values, axis=-1) / members.shape[1] if self._ranks else values
+
+
+def unrelated_distance(
+    variables: Sequence[FloatArray], subjects: Sequence[IntArray], n_varying: int
+) -> tuple[FloatArray, FloatArray]:
+    """The weighted squared distances, from pairs of rows of different subjects, and their scale.
+
+    `variables` are each group's (n_draws, p, n), and `subjects` its (n_draws, n).
+    """
+
+    def block(g: int, h: int) -> tuple[FloatArray, FloatArray]:
+        usable = subjects[g][:, :, None] != subjects[h][:, None, :]
+        gram = variables[g].mT @ variables[h] * np.sqrt((sizes[g] - 1) * (sizes[h] - 1))
+        return gram, usable.astype(np.float64)
+
+    sizes = [group.shape[-1] for group in variables]
+    products, weights = unrelated_products(block, len(sizes)), pair_weights(sizes)
+    g, h = np.triu_indices(len(sizes), k=1)
+    distance = (products[:, g, g] + products[:, h, h] - 2 * products[:, g, h]) @ weights[g, h]
+    squares = np.maximum(np.diagonal(products, axis1=1, axis2=2).mean(axis=1), n_varying / 2)
+    return distance, quadratic_sd(sizes, 1.0) * squares
