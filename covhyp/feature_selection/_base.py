@@ -12,6 +12,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from covhyp._base.entry_test import EntryTest
 from covhyp._base.messages import warn
 from covhyp._base.parameters import check_integer, estimator
+from covhyp._base.tables import read_table
 from covhyp._base.transformers import check_features, refuse_second_sample
 from covhyp._covariance_equality import AdaptiveCovarianceTest
 from covhyp.exceptions import DataWarning
@@ -45,6 +46,7 @@ class SupportTransformer(MetaEstimatorMixin, BaseEstimator):
             params = process_routing(self, "fit", **params)["test"]["fit"]
         check_features(self, X, reset=True)
         if self.n_features_in_ == 1:
+            read_table(X)  # a graver fault comes first
             raise ValueError("X has 1 feature(s), and so no pairs. Give at least 2 columns.")
         test = clone(test).fit(X, y, **params)
         if test._names.size != self.n_features_in_:
