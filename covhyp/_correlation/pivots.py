@@ -25,12 +25,20 @@ def _total(first: FloatArray, second: FloatArray) -> FloatArray:
     return np.vecdot(first, second).sum(axis=-1, dtype=np.float64)
 
 
-def _studentised(distance: FloatArray, own: FloatArray, n: int, p: int) -> FloatArray:
+def _studentised(
+    distance: FloatArray, own: FloatArray, sums: tuple[FloatArray, FloatArray], n: int, p: int
+) -> FloatArray:
     """The U-statistic for a squared distance, over the sd it has when R = I.
 
-    `own` is the sum over rows of the squared norm of each row's influence on R-hat.
+    `own` is the sum over rows of the squared norm of each row's influence on R-hat. `sums` holds
+    the sums over i != j of r_ij^2 and of each row's x_i^2 x_j^2.
     """
-    return (n**2 * distance - own) * reciprocal(own) * np.sqrt(p * (p - 1)) * n / (2 * (n - 1))
+    squares, joint = sums
+    # Centring ties the rows together, which would add p / 2n to the result.
+    centring = unbiased_square(n**2 * squares, np.array(n**2 * p * (p - 1.0)), joint, n)
+    centring = centring * (1 - 1 / n) ** 2 - (n**2 * squares - joint) / (n * (n - 1))
+    estimate = (n**2 * distance - own) / (n * (n - 1)) + centring
+    return estimate * reciprocal(own) * np.sqrt(p * (p - 1)) * n**2 / 2
 
 
 def identity_pivot(x: FloatArray) -> FloatArray:
@@ -38,7 +46,8 @@ def identity_pivot(x: FloatArray) -> FloatArray:
     _, n, p = x.shape
     squares, traces = np.square(x), traces_of([x])
     distance = (traces.products[:, 0, 0] - np.square(squares.sum(axis=1)).sum(axis=1)) / n**2
-    return _studentised(distance, traces.fourth[:, 0] - _total(squares, squares), n, p)
+    own = traces.fourth[:, 0] - _total(squares, squares)
+    return _studentised(distance, own, (distance, own), n, p)
 
 
 def difference_pivot(
@@ -48,6 +57,7 @@ def difference_pivot(
     _, n, p = x.shape
     squares, fitted_squares = np.square(x), np.square(fitted)
     own = np.square(squares.sum(axis=2, dtype=np.float64)).sum(axis=1)
+    sums = _total(sample, sample) - p, own - _total(squares, squares)
     own -= 2 * _total(squares * x, x @ fitted)
     own += (
         _total(squares, squares @ fitted_squares + squares * fitted_squares.sum(axis=1)[:, None])
@@ -56,7 +66,7 @@ def difference_pivot(
     for basis in model.bases:
         own -= np.square(_influence(x, squares, x @ basis, basis, fitted)).sum(axis=1)
     departure = sample - fitted
-    return _studentised(_total(departure, departure), own, n, p)
+    return _studentised(_total(departure, departure), own, sums, n, p)
 
 
 def ratio_pivot(

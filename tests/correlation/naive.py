@@ -1,5 +1,7 @@
 """The papers' formulas as printed, term by term, with no regard for speed."""
 
+from itertools import permutations
+
 import numpy as np
 from scipy.linalg import sqrtm, toeplitz
 
@@ -30,6 +32,14 @@ def theta(X):
 
 def upper(matrix):
     return matrix[np.triu_indices(len(matrix), k=1)]
+
+
+def unbiased_squares(X):
+    """The four-fold U-statistic for the sum of squared covariances of the standardised columns."""
+    x = standardise(X, ddof=1)
+    a, b, c, d = x[np.array(list(permutations(range(len(x)), 4))).T]
+    products = (a - b) * (c - d)
+    return upper(products.T @ products).sum() / (4 * len(products))
 
 
 def scores(groups, variance):

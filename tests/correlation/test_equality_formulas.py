@@ -1,4 +1,4 @@
-from itertools import combinations, permutations
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -100,14 +100,6 @@ def test_fds_and_max_make_the_papers_decisions(strength):
         assert (second.pvalue_ <= alpha) == (joint > critical)
 
 
-def unbiased_squares(X):
-    """The four-fold U-statistic for the sum of squared covariances of the standardised columns."""
-    x = naive.standardise(X, ddof=1)
-    a, b, c, d = x[np.array(list(permutations(range(len(x)), 4))).T]
-    products = (a - b) * (c - d)
-    return naive.upper(products.T @ products).sum() / (4 * len(products))
-
-
 def test_default_components():
     X, Y = groups = draw((9, 11), 12)
     r, s = (naive.upper(np.corrcoef(Z.T)) for Z in groups)
@@ -117,7 +109,7 @@ def test_default_components():
     guard = ((r - s) / (1 + RIDGE - r * s)) ** 2 / kurtosis
     found = CorrelationEqualityTest(n_resamples=19).fit(X, Y).components_["statistic"]
     assert found["frobenius"] == pytest.approx(
-        (unbiased_squares(X) + unbiased_squares(Y) - 2 * r @ s) / noise * 132**0.5 / 2
+        (naive.unbiased_squares(X) + naive.unbiased_squares(Y) - 2 * r @ s) / noise * 132**0.5 / 2
     )
     assert found["max"] == pytest.approx(np.minimum(guard, naive.scores(groups, "null")).max())
 

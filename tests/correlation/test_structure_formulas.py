@@ -100,16 +100,20 @@ def test_kurtosis_estimates_are_consistent(estimator):
 @pytest.mark.parametrize("name", ["diagonal", "fixed", "linear"])
 def test_the_resampled_difference_is_a_u_statistic(name):
     structure, offset, bases = FORMS[name]
-    X = rows(20)
+    X, n = rows(14), 14
     x, fitted = naive.standardise(X), naive.zou(X, offset, bases)["matrix"]
     influence = x[:, :, None] * x[:, None] - fitted / 2 * (x[:, :, None] ** 2 + x[:, None] ** 2)
-    influence = influence.reshape(20, -1)
+    influence = influence.reshape(n, -1)
     if bases:
         flat = np.reshape(bases, (len(bases), -1))
         influence -= np.linalg.lstsq(flat.T, influence.T)[0].T @ flat
     gram = influence @ influence.T
-    between, own = (gram.sum() - np.trace(gram)) / (20 * 19), np.trace(gram) / 20
-    sd = 2 * own / (20 * np.sqrt(P * (P - 1))) * np.sum(fitted**2) / P
+    between, own = (gram.sum() - np.trace(gram)) / (n * (n - 1)), np.trace(gram) / n
+    # The squared correlations in it are estimated from four rows at a time, not two.
+    products = (x[:, :, None] * x[:, None])[:, LAG > 0]
+    between -= (np.sum(products.sum(axis=0) ** 2) - np.sum(products**2)) / (n * (n - 1))
+    between += 2 * naive.unbiased_squares(X)
+    sd = 2 * own / (n * np.sqrt(P * (P - 1))) * np.sum(fitted**2) / P
     test = CorrelationStructureTest(structure, "difference", n_resamples=19).fit(X)
     assert test.statistic_ == pytest.approx(between / sd)
 
