@@ -55,11 +55,13 @@ def _plant(rows, strength, pairs=10):
     rows[:, -pairs:] = strength * rows[:, :pairs] + np.sqrt(1 - strength**2) * rows[:, -pairs:]
 
 
-def _measure(options: Options, name: str, draw: Callable, methods: dict, times: int) -> Row:
-    """The size of each method. Those that start with "untreated" fail plainly in fewer runs."""
+def _measure(
+    options: Options, name: str, draw: Callable, methods: dict, times: int, few: int = 40
+) -> Row:
+    """The size of each method. Those that start with "untreated" fail plainly in `few` runs."""
     row = {}
     for title, method in methods.items():
-        runs = min(times, 80) if title.startswith("untreated") else times
+        runs = few if title.startswith("untreated") else times
         trial = partial(_trial, draw, method)
         row[title] = rejected(options.replicate(f"designs {name}", trial, runs)["pvalue"])
     return row | {"runs": times}
@@ -123,7 +125,7 @@ def confounder(options: Options) -> Iterator[Row]:
             "untreated dependence: ordinary residuals": partial(_adjusted, test, "ordinary"),
             "Residualizer": partial(_adjusted, test, "independent"),
         }
-        row = _measure(options, f"confounder {kind} {sizes} {p} {test}", draw, methods, times)
+        row = _measure(options, f"confounder {kind} {sizes} {p} {test}", draw, methods, times, 80)
         yield _setting(kind, sizes, p, test) | {k.rpartition(": ")[2]: v for k, v in row.items()}
 
 
@@ -158,16 +160,16 @@ def _whitened(test, order, rng, X, y):
 def time_order(options: Options) -> Iterator[Row]:
     """Percent rejected when the groups are consecutive periods of one series."""
     for kind, sizes, p, test, times in [
-        ("AR(0.6)", (60, 60), 100, "adaptive", 500),
-        ("AR(0.6)", (40, 120), 100, "adaptive", 200),
-        ("AR(0.6)", (60, 60), 300, "adaptive", 150),
-        ("AR(0.6)", (60, 60), 1000, "Frobenius", 150),
-        ("AR(0.6)", (60, 60), 100, "correlation", 200),
-        ("AR(0 to 0.8)", (60, 60), 100, "adaptive", 200),
-        ("MA(0.8)", (60, 60), 100, "adaptive", 200),
-        ("slow common factor", (100, 100), 50, "adaptive", 300),
-        ("common volatility", (100, 100), 50, "adaptive", 300),
-        ("changed", (60, 60), 100, "adaptive", 80),
+        ("AR(0.6)", (60, 60), 100, "adaptive", 400),
+        ("AR(0.6)", (40, 120), 100, "adaptive", 120),
+        ("AR(0.6)", (60, 60), 300, "adaptive", 100),
+        ("AR(0.6)", (60, 60), 1000, "Frobenius", 100),
+        ("AR(0.6)", (60, 60), 100, "correlation", 120),
+        ("AR(0 to 0.8)", (60, 60), 100, "adaptive", 120),
+        ("MA(0.8)", (60, 60), 100, "adaptive", 120),
+        ("slow common factor", (100, 100), 50, "adaptive", 150),
+        ("common volatility", (100, 100), 50, "adaptive", 150),
+        ("changed", (60, 60), 100, "adaptive", 60),
     ]:
         methods = {
             "untreated": partial(_pvalue, test),
@@ -212,17 +214,17 @@ def _ignoring_subjects(test, rng, X, y, subjects):
 def subjects(options: Options) -> Iterator[Row]:
     """Percent rejected in paired and clustered designs; n counts subjects."""
     for kind, sizes, p, test, times in [
-        ("paired", (40, 40), 100, "adaptive", 600),
-        ("paired", (30, 30), 2000, "Frobenius", 200),
-        ("paired", (40, 40), 100, "correlation", 200),
-        ("half paired", (30, 50), 100, "adaptive", 200),
-        ("clusters of 2 to 6", (10, 10), 100, "adaptive", 200),
-        ("clusters of 2 to 6", (10, 10), 2000, "Frobenius", 200),
-        ("clusters of 2 to 6", (10, 10), 100, "correlation", 200),
-        ("EEG trials", (10, 10), 100, "adaptive", 500),
-        ("EEG trials", (10, 10), 2000, "Frobenius", 200),
-        ("EEG trials", (10, 10), 100, "correlation", 200),
-        ("changed", (40, 40), 100, "adaptive", 80),
+        ("paired", (40, 40), 100, "adaptive", 400),
+        ("paired", (30, 30), 2000, "Frobenius", 120),
+        ("paired", (40, 40), 100, "correlation", 120),
+        ("half paired", (30, 50), 100, "adaptive", 120),
+        ("clusters of 2 to 6", (10, 10), 100, "adaptive", 120),
+        ("clusters of 2 to 6", (10, 10), 2000, "Frobenius", 120),
+        ("clusters of 2 to 6", (10, 10), 100, "correlation", 120),
+        ("EEG trials", (10, 10), 100, "adaptive", 400),
+        ("EEG trials", (10, 10), 2000, "Frobenius", 120),
+        ("EEG trials", (10, 10), 100, "correlation", 120),
+        ("changed", (40, 40), 100, "adaptive", 60),
     ]:
         draw = partial(_repeated, kind=kind, sizes=sizes, p=p, folder=options.data)
         methods = {"untreated": partial(_ignoring_subjects, test), "groups": partial(_pvalue, test)}
@@ -249,7 +251,7 @@ def warning(options: Options) -> Iterator[Row]:
         (0.05, 1000),
     ]:
         trial = partial(_autoregression, coefficient, p)
-        runs = options.replicate(f"designs warning {coefficient} {p}", trial, 100)
+        runs = options.replicate(f"designs warning {coefficient} {p}", trial, 60)
         yield {
             "autocorrelation": coefficient,
             "p": p,
@@ -316,7 +318,7 @@ def _scan(rng):
 
 def variable_sets(options: Options) -> Iterator[Row]:
     """Percent of null data sets in which any of 10 overlapping sets is rejected."""
-    runs = options.replicate("designs sets", _scan, 200)
+    runs = options.replicate("designs sets", _scan, 150)
     yield {name: percent(runs[name]) for name in runs}
 
 

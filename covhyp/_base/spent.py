@@ -3,7 +3,7 @@
 A `Pipeline` cannot drop rows, so `Residualizer` sets the rows that it spends to the mean of the
 others. Such a row adds nothing to a mean or a scatter matrix, and stays at the mean through any
 linear step; leaving it out only corrects the count. Measured data never hit their own mean in
-every column, unless they lie on a grid, and data on a grid are left alone.
+every column, unless they lie on a grid or form a symmetric design, and those are left alone.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,8 @@ from covhyp._core.types import BoolArray, FloatArray
 # Wide enough for a trip through float32.
 _TOLERANCE = 1e-5
 _FIRST_LOOK = 4
+# The closest two values may be up to 6 steps of the grid apart.
+_GRID_STEPS_PER_GAP = (4, 5, 6)
 
 
 def spent_rows(blocks: Sequence[FloatArray]) -> BoolArray:
@@ -34,12 +36,20 @@ def spent_rows(blocks: Sequence[FloatArray]) -> BoolArray:
 def _at_mean(block: FloatArray, strict: bool) -> BoolArray:
     if len(block) < 4:
         return np.zeros(len(block), dtype=bool)
-    distance = np.abs(centre(block))
-    tolerance = _TOLERANCE * distance.mean(axis=0)
-    found = (distance <= tolerance).all(axis=1)
+    deviations = centre(block)
+    tolerance = _TOLERANCE * np.abs(deviations).mean(axis=0)
+    found = (np.abs(deviations) <= tolerance).all(axis=1)
     if strict and found.any():
-        gaps = np.diff(np.sort(distance[~found], axis=0), axis=0)
-        # On a grid, or in a symmetric design, distances from the mean repeat in every column.
-        distinct = np.count_nonzero(gaps > 1e-6 * tolerance, axis=0).max()
-        found &= distinct >= max(2, 0.9 * len(gaps))
+        found &= len(block) - found.sum() >= 3 and not _regular(deviations, tolerance)
     return found
+
+
+def _regular(deviations: FloatArray, tolerance: FloatArray) -> bool:
+    """Whether every column is symmetric about its mean, or lies on a grid through it."""
+    ordered = np.sort(deviations, axis=0)
+    regular = (np.abs(ordered + ordered[::-1]) <= tolerance).all(axis=0)
+    gaps = np.diff(ordered, axis=0)
+    steps = ordered / np.min(gaps, axis=0, where=gaps > tolerance, initial=np.inf)
+    for parts in _GRID_STEPS_PER_GAP:
+        regular |= (np.abs(parts * steps - np.rint(parts * steps)) < 1e-4).all(axis=0)
+    return bool(regular.all())

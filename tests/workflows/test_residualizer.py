@@ -90,10 +90,22 @@ def test_tests_leave_out_the_spent_rows_after_any_linear_step():
     assert sum(quick().fit(unlabelled, Y).n_samples_) == Y.size - 3
 
 
+@pytest.mark.parametrize("p", [2, 25])
+def test_spent_rows_are_found_among_the_residuals_of_discrete_data(p):
+    rng = np.random.default_rng(0)
+    X, sex = rng.integers(1, 6, (Y.size, p)), rng.choice(["f", "m"], Y.size)
+    assert quick().fit(Residualizer().fit_transform(X, Y, covariates=sex), Y).n_samples_ == (23, 29)
+
+
 def test_rows_at_the_mean_of_a_grid_or_a_symmetric_design_are_data():
     half = np.random.default_rng(0).normal(size=(10, 3))
     likert = np.array([[3, 3], [1, 2], [5, 5], [2, 1], [4, 3], [2, 4], [4, 3]], dtype=float)
-    for data in likert, np.vstack([half, -half, np.zeros(3)]), np.ones((6, 3)):
+    for data in (
+        likert,
+        (likert + 1e6) * 1e-8,
+        np.vstack([half, -half, np.zeros(3)]),
+        np.ones((6, 3)),
+    ):
         assert not spent_rows([data]).any()
 
 
