@@ -1,14 +1,13 @@
 """The two-sample tests: cost in matrix products, memory, growth, and the gain from two cores."""
 
 import importlib.util
-import subprocess
-import sys
 import time
 import warnings
 
 import numpy as np
 
-from benchmarks.harness import ROOT, cpu_seconds
+from benchmarks.harness import cpu_seconds
+from benchmarks.speed._process import measure
 from covhyp import (
     AdaptiveCovarianceTest,
     CorrelationEqualityTest,
@@ -70,26 +69,6 @@ def cost(options):
         yield {"job": job, "covhyp": f"{units:.2f}", "target": target, "scikit-covtest": peer}
 
 
-_CHILD = """
-import time, warnings, numpy, covhyp
-warnings.simplefilter("ignore")
-X, Y = numpy.random.default_rng(0).standard_normal((2, {n}, {p}))
-start = time.process_time()
-covhyp.{test}.fit(X, Y)
-status = dict(line.split(":") for line in open("/proc/self/status"))
-print(time.process_time() - start, int(status["VmHWM"].split()[0]) * 1024)
-"""
-
-
-def _in_a_process(test, n, p):
-    """Processor seconds of the fit, and the peak bytes of a whole fresh process (Linux)."""
-    code = _CHILD.format(test=test, n=n, p=p)
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True
-    )
-    return map(float, done.stdout.split())
-
-
 def growth(options):
     """Time relative to the first row, and the peak memory of the whole process."""
     default = "AdaptiveCovarianceTest(n_resamples=64, random_state=0)"
@@ -102,7 +81,8 @@ def growth(options):
         ("default, 64 resamples", default, 100_000, 50),
         ("asymptotic, no support", limit, 100, 100_000),
     ]:
-        seconds, peak = _in_a_process(test, n, p)
+        run = measure(f"X, Y = numpy.random.default_rng(0).standard_normal((2, {n}, {p}))", test)
+        seconds, peak = run["cpu"], run["peak"]
         first = first or seconds
         yield {
             "test": name,
