@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,9 @@ class EntryTest(BaseCovTest):
     support: str | None = "fdr"
     max_fdp: float = 0.1
     tau: float = 4.0
+
+    # With metadata routing, `Pipeline.score` always offers this, and fails unless it is declared.
+    __metadata_request__score: ClassVar = {"sample_weight": None}
 
     @property
     def support_(self) -> BoolArray:
