@@ -84,7 +84,7 @@ def equality_power(options):
             false = (test.support_ & ~data.support).sum() / max(test.support_.sum(), 1)
             return {"default": test.pvalue_, "MAX, limit": limit.pvalue_, "false": false}
 
-        found = options.replicate(f"correlation equality power {model}", trial, 150)
+        found = options.replicate(f"correlation equality power {model}", trial, 100)
         row = {column: rejected(found[column]) for column in ("default", "MAX, limit")}
         yield {"model": model, "change": pattern} | row | {"FDR": percent(found["false"])}
 
@@ -175,7 +175,7 @@ def power_formulas(options):
             cells.append((f"scenario {scenario}", kind, test, data.correlation))
     for name, kind, test, truth in cells:
         power = partial(estimate_power, test, truth, 100, distribution=kind, n_jobs=options.jobs)
-        count = max(2, round(300 * options.scale))
+        count = max(2, round(200 * options.scale))
         simulated = power(method="simulation", n_simulations=count, random_state=0)
         yield {
             "alternative": name,

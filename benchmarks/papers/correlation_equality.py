@@ -7,7 +7,7 @@ from covhyp import CorrelationEqualityTest, CorrelationStructureTest
 from covhyp.datasets import make_correlation_groups, make_correlation_structure
 
 LIMIT = {"calibration": "asymptotic", "support": None}
-REPLICATIONS = 400
+REPLICATIONS = 300
 
 
 def _compare(options, name, trial, published):

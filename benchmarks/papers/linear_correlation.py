@@ -8,6 +8,7 @@ from scipy.linalg import toeplitz
 
 from benchmarks.harness import rejected
 from covhyp import CorrelationStructureTest
+from covhyp._correlation.rules import smallest_of
 from covhyp.datasets import make_correlation_structure
 from covhyp.structures import CompoundSymmetry, Fixed, Linear
 
@@ -35,14 +36,12 @@ def scenarios(options):
                 data = make_correlation_structure(
                     scenario, alternative=alternative, random_state=rng
                 )
-                tests = {
-                    name: CorrelationStructureTest(data.structure, name, **LIMIT).fit(data.X)
-                    for name in COLUMNS[3:]
-                }
-                joint = {name: test.pvalue_ for name, test in tests.items()}
-                return tests["cauchy"].components_["pvalue"].to_dict() | joint
+                test = CorrelationStructureTest(data.structure, "cauchy", **LIMIT).fit(data.X)
+                pvalues = test.components_["pvalue"]
+                joint = {"tippett": float(smallest_of(pvalues.min(), 3)), "cauchy": test.pvalue_}
+                return pvalues.to_dict() | joint
 
-            found = options.replicate(f"zou {scenario} {alternative}", trial, 300)
+            found = options.replicate(f"zou {scenario} {alternative}", trial, 250)
             figures = zip(COLUMNS, published[alternative], strict=True)
             yield {"scenario": scenario, "truth": "alternative" if alternative else "null"} | {
                 name: f"{rejected(found[name])} ({figure})" for name, figure in figures

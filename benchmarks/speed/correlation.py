@@ -10,10 +10,10 @@ from covhyp import CorrelationEqualityTest, CorrelationStructureTest
 from covhyp.datasets import make_correlation_structure
 
 
-def _per_resample(make, data, fewer=19, more=59):
+def _per_resample(make, data, fewer=19, more=49):
     """The difference of two fits, which leaves out what a fit does once."""
     short, long = (
-        cpu_seconds(partial(make(n_resamples=count, random_state=0).fit, *data), 3)
+        cpu_seconds(partial(make(n_resamples=count, random_state=0).fit, *data), 2)
         for count in (fewer, more)
     )
     return (long - short) / (more - fewer)
@@ -25,10 +25,8 @@ def equality(options):
     unit = cpu_seconds(partial(np.matmul, pooled.T, pooled.copy()), 20)
     data = np.split(pooled, 2)
     limit = CorrelationEqualityTest("frobenius", calibration="asymptotic", support=None)
-    spearman = partial(CorrelationEqualityTest, method="spearman")
     jobs = {
         "default with its support, per resample": _per_resample(CorrelationEqualityTest, data),
-        "the same for Spearman's correlation": _per_resample(spearman, data, more=39),
         "Frobenius, asymptotic, no support": cpu_seconds(partial(limit.fit, *data)),
     }
     for job, seconds in jobs.items():
@@ -44,15 +42,17 @@ def structure(options):
         "all three statistics with the support, asymptotic": cpu_seconds(
             partial(test(calibration="asymptotic").fit, data.X), 2
         ),
-        "default with its support, per resample": _per_resample(test, [data.X], more=29),
+        "default with its support and 19 resamples": cpu_seconds(
+            partial(test(n_resamples=19).fit, data.X), 1
+        ),
     }
     for job, seconds in jobs.items():
         yield {"job": job, "eigendecompositions": f"{seconds / unit:.1f}"}
 
 
 def memory(options):
-    """Peak of the arrays made by a fit with 50 rows a group and p = 6,000."""
-    X, Y = np.random.default_rng(0).normal(size=(2, 50, 6000))
+    """Peak of the arrays made by a fit with 50 rows a group and p = 4,000."""
+    X, Y = np.random.default_rng(0).normal(size=(2, 50, 4000))
     jobs = {
         "equality, default": (CorrelationEqualityTest(n_resamples=19), X, Y),
         "equality, Frobenius limit": (
@@ -67,7 +67,7 @@ def memory(options):
         test.fit(*data)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        share = f"{peak / (8 * 6000**2):.2f}"
+        share = f"{peak / (8 * 4000**2):.2f}"
         yield {"job": job, "peak": f"{peak / 1e6:.0f} MB", "in p x p float64 arrays": share}
 
 

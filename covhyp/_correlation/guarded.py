@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+from scipy import stats
 
 from covhyp._core.differences import difference_scores
 from covhyp._core.entries import ScreenedEntries
@@ -18,6 +19,18 @@ from covhyp._correlation.frobenius import pair_weights
 # Keeps 1 - r1 r2 well above float32 rounding when two columns are copies.
 RIDGE = 1e-3
 _GATHERED_ELEMENTS = 2**14
+
+
+def larger_has_heavier_tails(standardised: Sequence[FloatArray]) -> bool:
+    """Whether the rows' lengths are clearly more spread in the largest group than in the smallest.
+
+    The guard then binds more often in permuted groups than in the observed ones.
+    """
+    ordered = sorted(standardised, key=len)
+    small, large = (np.log(np.square(z).mean(axis=1) + 1e-3) for z in (ordered[0], ordered[-1]))
+    if large.size < 1.5 * small.size or large.std() <= 1.5 * small.std():
+        return False
+    return bool(stats.levene(small, large).pvalue < 0.003)
 
 
 class PairSums:

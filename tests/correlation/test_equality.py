@@ -171,6 +171,15 @@ def test_no_square_array_is_formed():
         assert peak < 0.8 * 8 * 2500**2
 
 
+def test_a_narrow_rejection_warns_if_the_larger_group_has_heavier_tails():
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(60, 20)), rng.normal(size=(120, 20))
+    X[:, 1] += 3 * X[:, 0]
+    permuted(statistic="max", variance="guarded").fit(X, Y)
+    with pytest.warns(CalibrationWarning, match="larger group has heavier tails"):
+        permuted(statistic="max", variance="guarded").fit(X, Y * rng.lognormal(0, 0.5, (120, 1)))
+
+
 def test_limits_warn_where_they_fail():
     rng = np.random.default_rng(0)
     X, Y = rng.normal(size=(2, 60, 30))
