@@ -70,7 +70,8 @@ def volatility(sample: Sample) -> str | None:
     return (
         f"The sizes of the rows look autocorrelated (lag-1 rank correlation {correlation:.2f}), as "
         "with clustered volatility, which makes p-values too small. Use long_run=True where the "
-        "test has it, or covhyp.preprocessing.Prewhitener(garch=True)."
+        "test has it, or groups= with long stretches such as months. For each column's own "
+        "volatility there is covhyp.preprocessing.Prewhitener(garch=True)."
     )
 
 

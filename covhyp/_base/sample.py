@@ -21,7 +21,7 @@ from covhyp._base.tables import (
     read_table,
 )
 from covhyp._core.types import BoolArray, FloatArray, IntArray
-from covhyp.exceptions import DataWarning
+from covhyp.exceptions import CalibrationWarning, DataWarning
 
 _ROUNDING = 8 * np.finfo(np.float64).eps
 
@@ -162,9 +162,21 @@ def _assemble(
         warn(f"Left out {n_omitted:,} of {n_rows:,} rows with missing values.", DataWarning)
     spent = spent_rows(blocks)
     if spent.any():
+        if subjects is not None:
+            _check_spent_subjects(subjects, [len(block) for block in blocks], spent)
         blocks = _keep_rows(blocks, ~spent)
         subjects = None if subjects is None else subjects[~spent]
     return Sample(tuple(blocks), columns, classes, subjects, n_omitted, int(spent.sum()))
+
+
+def _check_spent_subjects(subjects: IntArray, sizes: list[int], spent: BoolArray) -> None:
+    cells = subjects * len(sizes) + np.repeat(np.arange(len(sizes)), sizes)
+    if np.isin(cells[spent], cells[~spent]).any():
+        warn(
+            "Residualizer took these rows as independent, which can make the p-value far too "
+            "small. Give it groups= as well.",
+            CalibrationWarning,
+        )
 
 
 def _keep_rows(blocks: Sequence[FloatArray], keep: BoolArray) -> list[FloatArray]:

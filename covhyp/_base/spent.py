@@ -13,6 +13,10 @@ import numpy as np
 from covhyp._core.residuals import centre
 from covhyp._core.types import BoolArray, FloatArray
 
+SPENT_IN_SERIES = (
+    "Residualizer took these rows as independent; if they are autocorrelated, the p-value can be "
+    "far too small. Apply Prewhitener first, and Residualizer after it."
+)
 # Wide enough for a trip through float32.
 _TOLERANCE = 1e-5
 _FIRST_LOOK = 4

@@ -9,7 +9,7 @@ from scipy import special
 
 from covhyp._core.engine import Streams
 from covhyp._core.experiment import Draws
-from covhyp._core.residuals import row_scales
+from covhyp._core.residuals import cell_means, row_scales
 from covhyp._core.types import FloatArray, IntArray
 
 
@@ -49,11 +49,10 @@ def pool(centred: Sequence[FloatArray], subjects: IntArray | None = None) -> Flo
 
 
 def _with_error(block: FloatArray, subjects: IntArray, signs: IntArray) -> FloatArray:
-    present, cell, counts = np.unique(subjects, return_inverse=True, return_counts=True)
+    present, cell = np.unique(subjects, return_inverse=True)
     if present.size < 2:
         return block
-    means = np.zeros((present.size, block.shape[1]))
-    np.add.at(means, cell, block / counts[cell, None])
+    means = cell_means(block, cell)
     # Only the error of the best-weighted mean is independent of the deviations from it.
     weights = row_scales(means - means.mean(axis=0), np.ones((present.size, 1))) ** -2
     weights /= weights.sum()

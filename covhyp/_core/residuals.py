@@ -5,7 +5,7 @@ noise in the rows' inner products, so a test that takes rows as independent reje
 """
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from covhyp._core.products import reciprocal
 from covhyp._core.types import FloatArray, IntArray
@@ -35,41 +35,74 @@ def slopes(design: FloatArray, values: FloatArray) -> FloatArray:
     return (right.T * inverse) @ (left.T @ values)
 
 
-def rows_to_spend(basis: FloatArray) -> IntArray:
-    """A row per column: those of highest leverage, which say least about the errors."""
+def cell_means(values: FloatArray, cells: IntArray) -> FloatArray:
+    """The mean of the rows in each of the cells 0, 1, ..."""
+    counts = np.bincount(cells)
+    rows = np.arange(cells.size)
+    return sparse.csr_array((1 / counts[cells], (cells, rows))) @ values
+
+
+def cells_to_spend(basis: FloatArray, cells: IntArray) -> IntArray:
+    """A cell per column: those of highest leverage, which say least about the errors."""
     if basis.shape[1] == 0:
         return np.empty(0, dtype=np.intp)
-    return linalg.qr(basis.T, pivoting=True, mode="r")[1][: basis.shape[1]]
+    leverage = cell_means(basis, cells).T * np.sqrt(np.bincount(cells))
+    return linalg.qr(leverage, pivoting=True, mode="r")[1][: basis.shape[1]]
 
 
-def independent_residuals(values: FloatArray, basis: FloatArray, spent: IntArray) -> FloatArray:
+def independent_residuals(values: FloatArray, basis: FloatArray, cells: IntArray) -> FloatArray:
     """Centred residuals on an intercept and the k columns of `basis`.
 
-    The `spent` rows are zero. The others are distributed as a centred sample of n - k errors,
-    exactly so for Gaussian errors of known row variances. They come from the smallest rotation
-    that takes the design onto the spent rows, as in Theil's (1965) BLUS residuals.
+    A cell is the rows of one subject, or a single row. The k `cells_to_spend` become zero. The
+    others are distributed as a centred sample of errors, exactly so for Gaussian errors whose
+    variances and correlation within cells are known. They come from the smallest rotation that
+    takes the design onto the spent cells, as in Theil's (1965) BLUS residuals.
     """
-    n, k = basis.shape
     values = centre(values)
-    if k == 0:
+    if basis.shape[1] == 0:
         return values
-    design = np.column_stack([np.ones(n), basis])
     ordinary = values - basis @ (basis.T @ values)
     explained = np.abs(ordinary).max(axis=0) <= 1e-12 * np.abs(values).max(axis=0)
     ordinary[:, explained] = 0
+    # Shrinking each cell's mean, and then scaling each row, makes the errors spherical.
+    shrinkage = _shrinkage(ordinary, basis, cells)
+    design = _scale_means(np.column_stack([np.ones(len(basis)), basis]), cells, shrinkage)
+    ordinary = _scale_means(ordinary, cells, shrinkage)
     scale = row_scales(ordinary, design)[:, None]
 
     residuals, source = _weighted_residuals(ordinary, design, scale)
-    axes = np.zeros((n, k))
-    axes[spent, np.arange(k)] = 1
-    target = np.linalg.qr(np.hstack([1 / scale, axes]))[0]
+    intercept, axes = design[:, :1] / scale, cells[:, None] == cells_to_spend(basis, cells)
+    target = np.linalg.qr(np.hstack([intercept, intercept * axes]))[0]
     left, cosines, right = np.linalg.svd(source.T @ target)
     source, target = source @ left, target @ right.T
     residuals -= (source + target) / (1 + cosines) @ (target.T @ residuals)
-    residuals *= scale
-    residuals -= residuals.sum(axis=0) / (n - k)
+    residuals = _scale_means(residuals * scale, cells, 1 / shrinkage)
+    spent = axes.any(axis=1)
+    residuals -= residuals[~spent].mean(axis=0)
     residuals[spent] = 0
     return residuals
+
+
+def _scale_means(values: FloatArray, cells: IntArray, factors: FloatArray) -> FloatArray:
+    if (factors == 1).all():
+        return values
+    return values + ((factors - 1)[:, None] * cell_means(values, cells))[cells]
+
+
+def _shrinkage(residuals: FloatArray, basis: FloatArray, cells: IntArray) -> FloatArray:
+    """For each cell, the factor that takes the subject's own effect out of its mean's variance."""
+    counts = np.bincount(cells)
+    if counts.size == cells.size or not residuals.any():
+        return np.ones(counts.size)
+    z = residuals * reciprocal(np.linalg.norm(residuals, axis=0))
+    means = cell_means(z, cells)
+    leverage = counts * np.square(cell_means(basis, cells)).sum(axis=1)
+    freedom = cells.size - counts.size - (basis.shape[1] - leverage.sum())
+    within = np.sum(np.square(z - means[cells])) / max(freedom, 1)
+    kept = 1 - leverage - counts / cells.size
+    between = (np.sum(np.square(means)) - within * np.sum(kept / counts)) / kept.sum()
+    within = max(within, _LEAST_ROW_VARIANCE * between)
+    return np.sqrt(within / (within + counts * max(between, 0)))
 
 
 def _weighted_residuals(

@@ -31,7 +31,8 @@ def unrelated_products(
             gram, usable = block(g, h)
             freedom = usable.sum(axis=(-1, -2)) - sum(gram.shape[1:]) + (g != h)
             found[g, h] = found[h, g] = _residual_square(gram, usable) / np.maximum(freedom, 1)
-    return np.moveaxis([[found[g, h] for h in range(n_groups)] for g in range(n_groups)], -1, 0)
+    products = np.array([[found[g, h] for h in range(n_groups)] for g in range(n_groups)])
+    return np.moveaxis(products, -1, 0)
 
 
 def _residual_square(gram: FloatArray, usable: FloatArray) -> FloatArray:

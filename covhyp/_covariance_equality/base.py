@@ -10,6 +10,7 @@ from covhyp._base.messages import warn
 from covhyp._base.nuisance import fit_covariance
 from covhyp._base.parameters import check_choice, check_integer, estimator
 from covhyp._base.sample import Sample, require_rows
+from covhyp._base.spent import SPENT_IN_SERIES
 from covhyp._core.covariance_difference import CovarianceDifference, variables_first
 from covhyp._core.experiment import Draws, Experiment, Null
 from covhyp._core.gaussian import GaussianNull, covariance_root
@@ -79,6 +80,8 @@ class CovarianceEqualityTest(EntryTest):
             )
         require_rows(sample, LEAST_BLOCKS * max(4, self.max_lag or 0), "With these lags, long_run")
         check_columns(sample)
+        if sample.n_spent:
+            warn(SPENT_IN_SERIES, CalibrationWarning)
 
     def _summary_lines(self) -> list[str]:
         lines = super()._summary_lines()

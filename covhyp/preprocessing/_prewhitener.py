@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from covhyp._base.messages import listing, warn
 from covhyp._base.parameters import check_choice, check_integer, check_jobs, estimator
-from covhyp._base.spent import spent_rows
+from covhyp._base.spent import SPENT_IN_SERIES, spent_rows
 from covhyp._base.tables import Names, Table, read_table
 from covhyp._base.transformers import check_features
 from covhyp._core.autoregression import (
@@ -19,7 +19,7 @@ from covhyp._core.autoregression import (
 )
 from covhyp._core.residuals import centre
 from covhyp._core.types import BoolArray, FloatArray, IntArray
-from covhyp.exceptions import DataWarning
+from covhyp.exceptions import CalibrationWarning, DataWarning
 from covhyp.preprocessing._base import GroupwiseTransformer, describe_group
 from covhyp.preprocessing._filter import Filter
 from covhyp.preprocessing._garch import fit_garch
@@ -105,6 +105,8 @@ class Prewhitener(OneToOneFeatureMixin, GroupwiseTransformer):
         table, complete = self._read(X, reset=True)
         classes, members = self._split(y, complete.size)
         series = [_Series(table.values, rows, complete) for rows in members]
+        if any(part.spent.size for part in series):
+            warn(SPENT_IN_SERIES, CalibrationWarning)
         lags = 0 if isinstance(self.order, str) else self.order
         least = max(2 * lags + 1, 2, _LEAST_GARCH_ROWS * self.garch)
         for group, part in enumerate(series):

@@ -9,20 +9,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from covhyp._base.messages import listing
 from covhyp._base.parameters import estimator
-from covhyp._base.tables import Names, Table, read_table
+from covhyp._base.sample import require_labels
+from covhyp._base.tables import Names, Table, encode_labels, read_table
 from covhyp._base.transformers import check_features, input_names
 from covhyp._core.residuals import (
+    cells_to_spend,
     centre,
     column_space,
     independent_residuals,
-    rows_to_spend,
     slopes,
 )
 from covhyp._core.types import FloatArray, IntArray
 from covhyp.preprocessing._base import GroupwiseTransformer, describe_group
 from covhyp.preprocessing._covariates import Coding, as_frame, find_columns, unit_scale
 
-_LEAST_ROWS_LEFT = 3
+_LEAST_LEFT = 3
 
 
 @estimator
@@ -90,11 +91,11 @@ class Residualizer(GroupwiseTransformer):
     categorical: Any = None
     nan_policy: str = "raise"
 
-    # Covariates that are on offer are always wanted.
-    __metadata_request__fit: ClassVar = {"covariates": True}
+    # Covariates and subjects that are on offer are always wanted.
+    __metadata_request__fit: ClassVar = {"covariates": True, "groups": True}
     __metadata_request__transform: ClassVar = {"covariates": True}
 
-    def fit(self, X: Any, y: Any = None, covariates: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, covariates: Any = None, groups: Any = None) -> Self:
         """Estimate the covariates' effects.
 
         Parameters
@@ -104,21 +105,25 @@ class Residualizer(GroupwiseTransformer):
             The group labels that the test will compare. Omit them for a one-sample test.
         covariates : array-like or data frame, optional
             Covariates that are not columns of `X`, with rows in the same order.
+        groups : array-like of shape (n_samples,), optional
+            The subject of each row, if a subject has several in one group. Each covariate then
+            uses up a subject.
 
         Returns
         -------
         self
         """
-        self._fit(X, y, covariates)
+        self._fit(X, y, covariates, groups)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None, covariates: Any = None) -> FloatArray:
+    def fit_transform(
+        self, X: Any, y: Any = None, covariates: Any = None, groups: Any = None
+    ) -> FloatArray:
         """Fit, and return independent residuals, ready for a test. Arguments as for `fit`."""
-        values, fits = self._fit(X, y, covariates)
+        values, fits = self._fit(X, y, covariates, groups)
         result = np.full(values.shape, np.nan)
-        for rows, basis, mean in fits:
-            spent = np.flatnonzero(np.isin(rows, self.spent_rows_))
-            result[rows] = independent_residuals(values[rows], basis, spent) + mean
+        for rows, basis, cells, mean in fits:
+            result[rows] = independent_residuals(values[rows], basis, cells) + mean
         return result
 
     def transform(self, X: Any, covariates: Any = None) -> FloatArray:
@@ -140,7 +145,7 @@ class Residualizer(GroupwiseTransformer):
         """The variables, and all covariates."""
         check_features(self, X, reset=reset)
         if reset:
-            self._positions = np.empty(0, dtype=np.intp)
+            self._positions: IntArray = np.empty(0, dtype=np.intp)
         if self.covariates is None or self.n_features_in_ == 0:
             table = read_table(X)
             frame = pd.DataFrame(index=range(len(table.values)))
@@ -167,15 +172,20 @@ class Residualizer(GroupwiseTransformer):
         return table, frame
 
     def _fit(
-        self, X: Any, y: Any, covariates: Any
-    ) -> tuple[FloatArray, list[tuple[IntArray, FloatArray, FloatArray]]]:
-        """The variables; and each group's rows, basis of covariates and adjusted mean."""
+        self, X: Any, y: Any, covariates: Any, groups: Any
+    ) -> tuple[FloatArray, list[tuple[IntArray, FloatArray, IntArray, FloatArray]]]:
+        """The variables; and each group's rows, basis of covariates, cells and adjusted mean."""
         table, frame = self._read(X, covariates, reset=True)
         classes, members = self._split(y, len(frame))
         columns = frame.columns.to_numpy(dtype=object)
         coded = find_columns(self.categorical, columns, "categorical", "the covariates")
         gaps = Coding(frame, coded).check(frame)
         complete = self._complete(table) & self._complete(gaps, "covariates")
+        subjects: IntArray = np.arange(len(frame))
+        if groups is not None:
+            subjects = encode_labels(groups, len(frame), "groups")[1]
+            require_labels(subjects, "groups", self.nan_policy)
+            complete &= subjects >= 0
         members = [rows[complete[rows]] for rows in members]
         for group, rows in enumerate(members):
             if rows.size == 0:
@@ -187,27 +197,28 @@ class Residualizer(GroupwiseTransformer):
         design_mean, scale = design[used].mean(axis=0), unit_scale(design[used])
         design = (design - design_mean) * scale
 
-        bases = [column_space(design[rows]) for rows in members]
-        for group, (n, k) in enumerate(basis.shape for basis in bases):
-            if n - k < _LEAST_ROWS_LEFT:
-                raise ValueError(
-                    f"{describe_group(classes, group, n)}, too few to spend {k} on covariates "
-                    f"and keep {_LEAST_ROWS_LEFT}. Use fewer covariates or levels, or drop the "
-                    "group; y must hold group labels."
-                )
         within = slopes(
             np.concatenate([centre(design[rows]) for rows in members]),
             np.concatenate([centre(values[rows]) for rows in members]),
         )
-        self._coding, self._design_mean, self._mean = coding, design_mean, values[used].mean(axis=0)
+        mean, fits, spent = values[used].mean(axis=0), [], []
+        for group, rows in enumerate(members):
+            basis, cells = column_space(design[rows]), pd.factorize(subjects[rows])[0]
+            if cells.max() + 1 - basis.shape[1] < _LEAST_LEFT:
+                units = "" if groups is None else f" of {cells.max() + 1} subjects"
+                raise ValueError(
+                    f"{describe_group(classes, group, rows.size)}{units}, too few to spend "
+                    f"{basis.shape[1]} on covariates and keep {_LEAST_LEFT}. Use fewer covariates "
+                    "or levels, or drop the group; y must hold group labels."
+                )
+            shift = (values[rows] - mean).mean(axis=0) - design[rows].mean(axis=0) @ within
+            fits.append((rows, basis, cells, shift))
+            spent.append(rows[np.isin(cells, cells_to_spend(basis, cells))])
+        self._coding, self._design_mean, self._mean = coding, design_mean, mean
         self.coef_, self.terms_ = within.T * scale, coding.names
         self.intercept_ = self._mean - self.coef_ @ design_mean
-        spent = [rows[rows_to_spend(basis)] for rows, basis in zip(members, bases, strict=True)]
         self.spent_rows_ = np.sort(np.concatenate(spent))
-        return values, [
-            (rows, basis, (values[rows] - self._mean).mean(0) - design[rows].mean(0) @ within)
-            for rows, basis in zip(members, bases, strict=True)
-        ]
+        return values, fits
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

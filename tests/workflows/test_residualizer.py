@@ -55,9 +55,11 @@ def test_residuals_have_the_covariance_of_a_smaller_centred_sample(monkeypatch, 
     scale = rng.uniform(0.5, 2, 12) if unequal else np.ones(12)
     monkeypatch.setattr(residuals, "row_scales", lambda *_: scale)
     basis = residuals.column_space(rng.normal(size=(12, 3)))
-    spent = residuals.rows_to_spend(basis)
+    spent = residuals.cells_to_spend(basis, np.arange(12))
     # The map is linear, so its image of the errors' square root gives the rows' covariance.
-    root = np.delete(residuals.independent_residuals(np.diag(scale), basis, spent), spent, axis=0)
+    root = np.delete(
+        residuals.independent_residuals(np.diag(scale), basis, np.arange(12)), spent, axis=0
+    )
     centring = np.eye(9) - 1 / 9
     expected = centring @ np.diag(np.delete(scale, spent) ** 2) @ centring
     assert_allclose(root @ root.T, expected, atol=1e-12)
@@ -121,6 +123,22 @@ def test_size_with_a_confounder_and_many_variables(heavy):
         return quick(rng).fit(X, Y).pvalue_
 
     assert_rate(count_rejections(pvalue, 100), 100, 0.05)
+
+
+@pytest.mark.filterwarnings("ignore:The smaller group has heavier tails")
+def test_size_with_covariates_of_clustered_subjects():
+    subjects = np.repeat(np.arange(24), np.tile([2, 3, 4], 8))
+    y = subjects // 12
+
+    def pvalue(rng, groups=subjects):
+        Z = np.column_stack([rng.normal(size=24)[subjects], rng.normal(size=y.size)])
+        X = rng.normal(size=(24, 200))[subjects] + rng.normal(size=(y.size, 200)) + Z[:, :1]
+        X = Residualizer().fit_transform(X, y, covariates=Z, groups=groups)
+        return quick(rng).fit(X, y, groups=subjects).pvalue_
+
+    assert_rate(count_rejections(pvalue, 60), 60, 0.05)
+    with pytest.warns(CalibrationWarning, match="Give it groups="):
+        pvalue(np.random.default_rng(0), None)
 
 
 def test_a_real_change_survives():

@@ -98,7 +98,10 @@ def test_gaps_constants_and_spent_rows():
     rng = np.random.default_rng(0)
     X = series(rng, 6)
     steps = make_pipeline(Residualizer([0]), Prewhitener(), FrobeniusCovarianceTest(**QUICK))
-    assert steps.fit(X, Y)[-1].n_samples_ == (49, 49)
+    with pytest.warns(CalibrationWarning, match="Apply Prewhitener first"):
+        assert steps.fit(X, Y)[-1].n_samples_ == (49, 49)
+    with pytest.warns(CalibrationWarning, match="Apply Prewhitener first"):
+        make_pipeline(Residualizer([0]), MaxCovarianceTest(long_run=True, **QUICK)).fit(X, Y)
     X[10, 2], X[:, 3] = np.nan, 0.1
     with pytest.raises(ValueError, match="NaN in the columns 'x2'"):
         Prewhitener().fit(X, Y)
