@@ -22,6 +22,7 @@ from covhyp._matrix.whitening import cap_amplitudes, inverse_root, whiten
 from covhyp.exceptions import CalibrationWarning
 
 _FEWEST_TO_PERMUTE = 5
+_SMALL_GROUP = 20
 
 
 @estimator
@@ -107,7 +108,7 @@ class MatrixCorrelationTest(WhitenedTest):
         self, sample: Sample, groups: list[Group], pairs: Pairs, calibration: str
     ) -> tuple[Draws, Null | None, list[FloatArray]]:
         require_memory(
-            24 * sum(sample.sizes) * pairs.size**2,
+            32 * sum(sample.sizes) * pairs.size**2,
             "Keeping each observation's products",
             f"Test fewer {self.axis}, or average each subject's observations.",
         )
@@ -141,8 +142,8 @@ class MatrixCorrelationTest(WhitenedTest):
 
         if calibration and not self.correction:
             _check_balance(groups)
-        if calibration == "asymptotic" and capped > 1 + 0.05 * sum(sample.sizes):
-            self._doubt_limit("the observations differ widely in amplitude")
+        if calibration and capped > 1 + 0.05 * sum(sample.sizes):
+            self._warn_of_amplitudes(calibration, [len(own) for own in units])
         if calibration != "permutation":
             return observed, None, grams
         self._check_relabellings(sample)
@@ -165,6 +166,18 @@ class MatrixCorrelationTest(WhitenedTest):
             n = len(sums.lengths)
             return n / (n - group.centred) / centring, centring
         return variance_factor(sums, pairs), centring
+
+    def _warn_of_amplitudes(self, calibration: str, counts: list[int]) -> None:
+        reason = "the observations differ widely in amplitude"
+        if calibration == "asymptotic":
+            self._doubt_limit(reason)
+        elif min(counts) < _SMALL_GROUP and max(counts) >= 2 * min(counts):
+            warn(
+                f"The p-value may be too small: {reason}, and one group is small and unbalanced "
+                f"({min(counts)} against {max(counts)}). Confirm a marginal result on groups of "
+                "equal size.",
+                CalibrationWarning,
+            )
 
     def _check_relabellings(self, sample: Sample) -> None:
         if sample.subjects is not None:

@@ -13,7 +13,6 @@ from covhyp._core.permutation import Split
 from covhyp._core.products import NEGLIGIBLE, reciprocal
 from covhyp._core.types import FloatArray
 from covhyp._matrix.scores import Pairs
-from covhyp._matrix.whitening import row_scales
 
 
 class Sums(NamedTuple):
@@ -26,8 +25,15 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, stack: FloatArray, pairs: Pairs) -> "Sums":
-        """Rows are scaled to mean square 1 first, since groups need not share variances."""
-        stack = stack * reciprocal(row_scales(stack))[:, None, None]
+        """Rows are put on one scale first, since groups need not share variances.
+
+        The scale is the median over the observations. Under the mean, an outlier would shrink the
+        rest of its own group, and so count for less in every permuted group than in that one.
+        """
+        energies = np.einsum("inl,inl->in", stack, stack) / stack.shape[2]
+        typical, mean = np.median(energies, axis=1), energies.mean(axis=1)
+        typical = np.where(typical > NEGLIGIBLE * mean, typical, mean)
+        stack = stack * np.sqrt(reciprocal(typical))[:, None, None]
         lengths = np.full(stack.shape[1], float(stack.shape[2]))
         return cls(*pairs.grams(stack), pairs.grams(np.square(stack))[0], lengths)
 
@@ -42,11 +48,12 @@ def variance_factor(sums: Sums, pairs: Pairs) -> float:
     It measures what is left by imperfect whitening and by departures from separability.
     """
     length = sums.lengths[0]
-    r = sums.products.mean(axis=0) / length
-    theta = sums.squared_products.mean(axis=0) / length - r**2
-    influence = sums.products - r / 2 * (
-        sums.squares[:, pairs.first] + sums.squares[:, pairs.second]
-    )
+    precisions = reciprocal(sums.squares.mean(axis=0) / length)
+    weights = precisions[pairs.first] * precisions[pairs.second]
+    products, squares = sums.products * np.sqrt(weights), sums.squares * precisions
+    r = products.mean(axis=0) / length
+    theta = sums.squared_products.mean(axis=0) * weights / length - r**2
+    influence = products - r / 2 * (squares[:, pairs.first] + squares[:, pairs.second])
     # For elliptical data, this is the variance of one column's influence on a correlation.
     expected = length * np.sum(theta * (1 - r**2) ** 2 / (1 + r**2))
     observed = np.vdot(influence, influence) / (len(influence) - 1)

@@ -95,7 +95,7 @@ def whiten_across_folds(
 
 
 def cap_amplitudes(stack: FloatArray) -> int:
-    """Shrink, in place, the matrices that are far larger than the model allows; count them.
+    """Shrink, in place, the matrices that are larger than the model allows; count those far larger.
 
     Under the model a whitened matrix's sum of squares is close to a scaled chi-square, and the cap
     is its upper 0.1% point, placed by the median.
@@ -106,7 +106,7 @@ def cap_amplitudes(stack: FloatArray) -> int:
     energies = np.einsum("inl,inl->n", stack, stack)
     cap = np.median(energies[energies > 0]) * special.chdtri(df, 1e-3) / special.chdtri(df, 0.5)
     stack *= np.sqrt(cap / np.maximum(energies, cap))[:, None]
-    return int(np.count_nonzero(energies > cap))
+    return int(np.count_nonzero(energies > 1.5 * cap))
 
 
 def split_units(subjects: IntArray | None, n: int) -> list[IntArray]:
