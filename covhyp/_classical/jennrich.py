@@ -16,7 +16,8 @@ from covhyp._core.tiles import batch_size
 from covhyp._core.types import BoolArray, FloatArray, IntArray
 from covhyp._correlation.entries import CorrelationDifference, Correlations, unit_length
 from covhyp._correlation.equality_statistics import PermutedCorrelations
-from covhyp._correlation.pooling import AlignedValues
+from covhyp._correlation.pooling import AlignedValues, Pool
+from covhyp._correlation.subjects import SubjectValues
 
 # Keeps a permutation of discrete data invertible, and is far below what `fit` calls singular.
 _RIDGE = 1e-14
@@ -36,7 +37,7 @@ def jennrich(variables: Sequence[FloatArray]) -> FloatArray:
 
 
 def _differences(variables: Sequence[FloatArray], varying: BoolArray) -> CorrelationDifference:
-    return CorrelationDifference([Correlations(v) for v in variables], int(varying.sum()), "null")
+    return CorrelationDifference([Correlations(v) for v in variables], int(varying.sum()))
 
 
 @dataclass(frozen=True)
@@ -115,8 +116,12 @@ class JennrichTest(ClassicalTest):
         self._warn_of(
             determinants.subject_concerns(sample, kept.size), "Use CorrelationEqualityTest."
         )
+        if sample.subjects is None:
+            pool: Pool = AlignedValues(blocks)
+        else:
+            pool = SubjectValues(blocks, sample.subjects, ranks=False)
         null = PermutationNull(
-            PermutedCorrelations(model, AlignedValues(blocks), np.float64),
+            PermutedCorrelations(model, pool),
             Relabeller(sample.sizes, sample.subjects),
             batch_size(sum(sample.sizes), sample.n_features),
         )
