@@ -107,41 +107,55 @@ def _null_sample(rng, folder, name, kind, n, p):
     return rng.choice(population, n), Fixed(np.corrcoef(population.T))
 
 
+T8 = "multivariate-t8"
+STRUCTURE_NULLS = [
+    ("scenario 4", "normal", 60, 30),
+    ("scenario 4", "gamma", 60, 30),
+    ("scenario 4", T8, 60, 30),
+    ("scenario 1", T8, 25, 50),
+    ("scenario 8", "normal", 60, 30),
+    ("scenario 8", T8, 60, 30),
+    ("factor, fitted", T8, 60, 30),
+    ("factor, given", T8, 60, 30),
+    ("factor, given", "t5 factor", 60, 30),
+    ("shuffled columns", "returns", 60, 30),
+    ("population's matrix", "returns", 60, 30),
+    ("population's matrix", "breast cancer", 60, 30),
+]
+
+
 def structure_size(options):
-    """Percent of true nulls rejected, and of default fits that warned."""
-    t8 = "multivariate-t8"
-    cells = [
-        ("scenario 4", "normal", 60, 30),
-        ("scenario 4", "gamma", 60, 30),
-        ("scenario 4", t8, 60, 30),
-        ("scenario 1", t8, 25, 50),
-        ("scenario 8", "normal", 60, 30),
-        ("scenario 8", t8, 60, 30),
-        ("factor, fitted", t8, 60, 30),
-        ("factor, given", t8, 60, 30),
-        ("factor, given", "t5 factor", 60, 30),
-        ("shuffled columns", "returns", 60, 30),
-        ("population's matrix", "returns", 60, 30),
-        ("population's matrix", "breast cancer", 60, 30),
-    ]
-    for name, kind, n, p in cells:
+    """Percent of true nulls rejected."""
+    for name, kind, n, p in STRUCTURE_NULLS:
 
         def trial(rng, name=name, kind=kind, n=n, p=p):
             X, structure = _null_sample(rng, options.data, name, kind, n, p)
-            default = CorrelationStructureTest(structure, random_state=rng, **RESAMPLED)
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                default.fit(X)
-            limit = CorrelationStructureTest(structure, "cauchy", **LIMIT).fit(X)
-            warned = any(item.category is CalibrationWarning for item in caught)
-            return {"default": default.pvalue_, "limit": limit.pvalue_, "warned": warned}
+            test = partial(CorrelationStructureTest, structure)
+            return {
+                "default": test(random_state=rng, **RESAMPLED).fit(X).pvalue_,
+                "Cauchy, limit": test("cauchy", **LIMIT).fit(X).pvalue_,
+            }
 
         row = {"null": name, "data": kind, "n": n, "p": p}
         found = options.replicate(f"correlation structure {row}", trial, 400)
-        yield row | {
-            "default": rejected(found["default"]),
-            "warned": f"{100 * found['warned'].mean():.0f}",
-            "Cauchy, limit": rejected(found["limit"]),
-        }
+        yield row | {column: rejected(found[column]) for column in found}
+
+
+def structure_warnings(options):
+    """Percent of the same data sets on which the default warns of its calibration."""
+    for name, kind, n, p in STRUCTURE_NULLS:
+
+        def trial(rng, name=name, kind=kind, n=n, p=p):
+            X, structure = _null_sample(rng, options.data, name, kind, n, p)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                CorrelationStructureTest(
+                    structure, "max", n_resamples=1, alpha=0.5, support=None
+                ).fit(X)
+            return {"warned": any(item.category is CalibrationWarning for item in caught)}
+
+        row = {"null": name, "data": kind, "n": n, "p": p}
+        found = options.replicate(f"correlation structure {row}", trial, 100)
+        yield {"null": name, "data": kind, "warned": percent(found["warned"])}
 
 
 def structure_power(options):
@@ -203,6 +217,7 @@ TABLES = [
     equality_size,
     equality_power,
     structure_size,
+    structure_warnings,
     structure_power,
     power_formulas,
     tumour_classes,

@@ -24,8 +24,8 @@ _LEAST_EIGENVALUE = 1e-4
 _FACTOR_SHARE = 0.1
 _CONSTANT = 1e-10
 # Past this excess kurtosis of the components, or this variance of the correlations between their
-# sizes, simulations gave about twice the nominal size.
-_HEAVY, _DEPENDENT = 6.0, 0.003
+# sizes, simulations gave two or more times the nominal size.
+_HEAVY, _HEAVY_WITH_FACTOR, _DEPENDENT = 6.0, 1.7, 0.003
 _PROBE_COLUMNS = 96
 
 
@@ -69,21 +69,29 @@ class RowModel:
         rows -= rows.mean(axis=1, keepdims=True)
         return unit_length(rows.mT, _CONSTANT, dtype)
 
-    def misfits(self) -> list[str]:
-        """Ways in which the data are far from this model, and its p-values too small."""
+    def misfits(self, given: bool) -> list[str]:
+        """Ways in which the data are far from this model, and its p-values too small.
+
+        `given` says that the matrix has no parameter that could absorb an error in a factor.
+        """
         if self.mixing is None:
             return []
         n, p = len(self.components), self.mixing.shape[1]
         probe, found = self.components[:, : p : -(-p // _PROBE_COLUMNS)], []
         if (kurtosis := n * np.square(np.square(probe)).sum(axis=0).mean() - 3) > _HEAVY:
             found.append(f"single variables have very heavy tails (excess kurtosis {kurtosis:.0f})")
+        elif given and self.components.shape[1] > p and kurtosis > _HEAVY_WITH_FACTOR:
+            found.append(
+                "the matrix fixes the strength of a common factor, and with tails this heavy "
+                f"(excess kurtosis {kurtosis:.1f}) that may rest on rows too rare to be seen"
+            )
         sizes = np.abs(probe) - np.abs(probe).mean(axis=0)
         sizes, pairs = unit_length(sizes.T), np.triu_indices(probe.shape[1], k=1)
         # Correlated Gaussian components have correlated sizes too; that is no misfit.
         linear = np.clip(probe.T @ probe, -1, 1)[pairs]
         gaussian = (linear * np.arcsin(linear) + np.sqrt(1 - linear**2) - 1) / (np.pi / 2 - 1)
         excess = np.var((sizes @ sizes.T)[pairs] - gaussian) - 1 / n
-        if excess > max(_DEPENDENT, 0.2 / n, 6 * np.sqrt(2 / linear.size) / n):
+        if excess > max(_DEPENDENT, 0.2 / n, 4 * np.sqrt(2 / linear.size) / n):
             found.append("the variables depend on each other in ways that are not linear")
         return found
 

@@ -217,10 +217,10 @@ class CorrelationStructureTest(CorrelationTest):
             self.statistic.startswith("fds"),
         )
         rows = RowModel.of(variables.T * np.sqrt(n), None if fit is None else fit.spectrum)
-        if misfits := rows.misfits():
+        if misfits := rows.misfits(given=not self.theta_.size):
             warn(
                 f"The bootstrap p-value may be too small: {'; '.join(misfits)}. No calibration "
-                "of this test allows for that. Transform skewed columns, or trust only a p-value "
+                "of this test allows for that. Transform such columns, or trust only a p-value "
                 "far below alpha.",
                 CalibrationWarning,
             )

@@ -176,6 +176,9 @@ def test_warns_where_nothing_holds_the_level():
     volatility = np.repeat(rng.lognormal(sigma=0.5, size=(200, 4)), 5, axis=1)
     with pytest.warns(CalibrationWarning, match="not linear"):
         resampled(Banded(1)).fit(rng.normal(size=(200, 20)) * volatility @ root)
+    factor = 0.3 + 0.7 * np.eye(20)
+    with pytest.warns(CalibrationWarning, match="common factor"):
+        resampled(Fixed(factor)).fit(rng.laplace(size=(200, 20)) + rng.normal(size=(200, 1)))
     elliptical = draw_rows(rng, 100, np.eye(60), "multivariate-t5")
     with pytest.warns(CalibrationWarning, match="whole rows"):
         CorrelationStructureTest(**LIMIT).fit(elliptical)
