@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from covhyp._cli.choice import choose_test
@@ -77,18 +78,34 @@ def _adjusted(sample: Sample, args: Namespace, record: Record) -> Any:
             raise ValueError("--covariates and --prewhiten apply to tables, not to matrices.")
         return X
     frame = pd.DataFrame(X, columns=sample.names or [f"x{j}" for j in range(X.shape[1])])
-    if covariates.size:
-        residualizer = Residualizer().set_output(transform="pandas")
-        frame = residualizer.fit_transform(frame, sample.labels, covariates=covariates)
-        record.notes.append(
-            f"Regressed out {listing(covariates)}, which uses up "
-            f"{residualizer.spent_rows_.size} of the {len(frame):,} observations."
-        )
+    # Prewhitening comes first: regression would mix rows that are still dependent.
+    terms = covariates
     if args.prewhiten:
         prewhitener = Prewhitener("auto").set_output(transform="pandas")
         frame = prewhitener.fit_transform(frame, sample.labels)
         record.notes.append(f"Tested the innovations of AR({prewhitener.order_}) models.")
+        if covariates.size:
+            terms = _with_lags(covariates, sample.labels, prewhitener.order_)
+    if covariates.size:
+        residualizer = Residualizer().set_output(transform="pandas")
+        frame = residualizer.fit_transform(
+            frame, sample.labels, covariates=terms, groups=sample.subjects
+        )
+        record.notes.append(
+            f"Regressed out {listing(terms)}, which uses up "
+            f"{residualizer.spent_rows_.size} of the {len(frame):,} observations."
+        )
     return frame
+
+
+def _with_lags(covariates: pd.DataFrame, labels: Any, order: int) -> pd.DataFrame:
+    """An innovation holds the covariates' earlier values too; before a series starts, its first."""
+    series = covariates.groupby(np.zeros(len(covariates)) if labels is None else np.array(labels))
+    first = series.transform("first")
+    lags = [
+        series.shift(lag).fillna(first).add_suffix(f" (lag {lag})") for lag in range(1, order + 1)
+    ]
+    return pd.concat([covariates, *lags], axis=1)
 
 
 def _tell(kind: str, messages: Iterable[str]) -> None:

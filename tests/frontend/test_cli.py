@@ -132,6 +132,20 @@ def test_the_warning_about_time_series_names_the_option_that_ends_it(result_of, 
     assert result["warnings"] == []
 
 
+def test_prewhitening_comes_before_covariates_and_their_lags(result_of, patients):
+    table = patients.sort_values("group", kind="stable", ignore_index=True)
+    table[VARIABLES] = lfilter([1], [1, -0.7], table[VARIABLES], axis=0)
+    table.to_csv("data.csv", index=False)
+    result = result_of("compare data.csv --by group --prewhiten --covariates f")
+    innovations = Prewhitener(1).fit_transform(table.drop(columns=["group", "f"]), table["group"])
+    lagged = table.groupby("group")["f"].shift().bfill()
+    residuals = Residualizer().fit_transform(
+        innovations, table["group"], covariates=np.column_stack([table["f"], lagged])
+    )
+    assert_same(result, AdaptiveCovarianceTest(), residuals, table["group"])
+    assert result["warnings"] == []
+
+
 @pytest.mark.parametrize("method", ["pearson", "spearman"])
 def test_correlations(method, result_of, patients):
     option = "--spearman" if method == "spearman" else "--correlation"
