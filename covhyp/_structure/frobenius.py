@@ -36,14 +36,14 @@ class Frobenius:
         """
         products = self._squares(split)
         distance = products[:, 0, 0] + products[:, 1, 1] - 2 * products[:, 0, 1]
-        converged = np.ones(len(distance), dtype=bool)
+        converged: BoolArray = np.ones(len(distance), dtype=bool)
         fitted = self._fitted
         if fitted.family is not None and fitted.fit is not None:
             targets = self._targets(split)
             refit = fitted.family.fit(targets.reshape(2 * len(targets), -1), fitted.fit.theta[0])
             members = refit.coordinates.reshape(targets.shape)
             distance += _change_by_fit(members[:, 0] - members[:, 1], targets[:, 0] - targets[:, 1])
-            converged = refit.converged.reshape(-1, 2).all(axis=1)
+            converged = refit.converged[::2] & refit.converged[1::2]
         return fitted.gain * distance * np.prod(split.sizes) / sum(split.sizes), converged
 
     def _targets(self, split: Split) -> FloatArray:

@@ -1,5 +1,7 @@
 """The Gaussian maximum-likelihood covariance matrix whose inverse has given zeros."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from covhyp._core.types import BoolArray, FloatArray, IntArray
@@ -32,7 +34,7 @@ def fit_graph(covariance: FloatArray, zeros: BoolArray) -> tuple[FloatArray, boo
     return fitted * np.outer(scale, scale), converged
 
 
-def _in_one_pass(target: FloatArray, earlier: list[IntArray]) -> FloatArray:
+def _in_one_pass(target: FloatArray, earlier: Sequence[IntArray]) -> FloatArray:
     """The answer when each variable's earlier neighbours are all linked, as in bands and blocks."""
     fitted = np.eye(len(target))
     for j, near in enumerate(earlier):

@@ -13,7 +13,7 @@ from covhyp._core.products import reciprocal
 from covhyp._core.types import BoolArray, FloatArray, IntArray
 
 _COLLINEAR = 1e-6
-# The odds of a row's leverage count up to this many times those of the mean leverage.
+# A row's leverage counts up to a half, or up to this many times the odds of the mean leverage.
 _LEVERAGE_ODDS = 3
 
 
@@ -47,7 +47,7 @@ def _with_variances(rows: FloatArray) -> tuple[FloatArray, FloatArray]:
     moves = rows @ inverse
     leverage = (1 + np.vecdot(moves, rows)) / n
     # One outlier would otherwise swamp the variances, and with them the power.
-    least = 1 / (1 + _LEVERAGE_ODDS * (p + 1) / (n - p - 1))
+    least = 1 / (1 + max(1.0, _LEVERAGE_ODDS * (p + 1) / (n - p - 1)))
     squares = np.square(moves) / np.maximum(1 - leverage, least)[..., None]
     return inverse, squares.mT @ squares / n**2
 

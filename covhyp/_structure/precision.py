@@ -51,7 +51,7 @@ class PrecisionStructureTest(StructureTest):
     calibration : {"auto", "bootstrap", "half-sampling"}, default="auto"
         "auto" is "bootstrap": Gaussian samples from the fitted null, studentised by the
         jackknife so that heavy tails do not raise the size. "half-sampling" is the paper's; it
-        needs 2 p + 10 rows and almost never rejects unless n is far larger than p.
+        needs 2 p + 10 rows, and its size is near 0 unless n is far larger than p.
     covariance_estimator : estimator or array of shape (p, p), default=None
         For "bootstrap": the covariance matrix to which the null is fitted. An estimator sees the
         standardised columns. None is the sample covariance matrix.
@@ -157,6 +157,7 @@ class PrecisionStructureTest(StructureTest):
     def _fit_null(self, sample: Sample, data: Inverses) -> FloatArray:
         """The fitted covariance matrix of the standardised columns."""
         given, rows = self.covariance_estimator, data.rows
+        covariance: FloatArray
         if given is None:
             covariance = rows.T @ rows / len(rows)
         elif hasattr(given, "fit"):
@@ -188,8 +189,8 @@ def _half_sampling(data: Inverses) -> Null:
         )
     if n < 10 * p**2:
         warn(
-            "Half-sampling almost never rejects here: the inverse of a half is far noisier than "
-            "it assumes. Use calibration='bootstrap'.",
+            "Half-sampling almost never rejects a faint departure here: the inverse of a half is "
+            "far noisier than it assumes. Use calibration='bootstrap'.",
             CalibrationWarning,
         )
     return PermutationNull(HalfInverses(data), Relabeller(half_sizes(n)), tiles.batch_size(n, p))
