@@ -10,6 +10,8 @@ from covhyp._core.types import BoolArray, FloatArray, IntArray
 _LONGEST_ORDER = 10
 _STRONGEST = 0.999
 _FURTHEST_PULL = 2.0
+_PROBE_COLUMNS = 100
+_CLEAR = 3.5  # standard errors
 
 
 def history_of(present: BoolArray) -> IntArray:
@@ -118,3 +120,22 @@ def pooled_partials(centred: FloatArray, history: IntArray, order: int) -> Float
     pull = np.clip((1 - np.sqrt(real)) * (mean - unbiased), -limit, limit)
     partial[:, varying] = np.clip(unbiased + pull, -_STRONGEST, _STRONGEST)
     return partial
+
+
+def shared_order(centred: Sequence[FloatArray], histories: Sequence[IntArray]) -> int:
+    """The last lag that is clear in the mean over columns, if too faint for any one column."""
+    longest = min(_LONGEST_ORDER, min(map(len, centred)) // 5)
+    z = np.zeros(longest)
+    for block, history in zip(centred, histories, strict=True):
+        n, varying = len(block), block[:, block.any(axis=0)]
+        if not (p := varying.shape[1]):
+            continue
+        probe = varying[:, :: -(-p // _PROBE_COLUMNS)]
+        probe = probe / np.linalg.norm(probe, axis=0)
+        k = probe.shape[1]
+        # Correlated columns repeat each other's errors.
+        overlap = (np.sum(np.square(probe.T @ probe)) - k) / max(k * (k - 1), 1) - 1 / (n - 1)
+        mean = pooled_partials(varying, history, longest).mean(axis=1)
+        z += mean / np.sqrt((1 / p + max(overlap, 0)) / n)
+    clear = np.flatnonzero(np.abs(z) > _CLEAR * np.sqrt(len(centred)))
+    return int(clear[-1]) + 1 if clear.size else 0

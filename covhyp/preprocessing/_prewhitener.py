@@ -16,6 +16,7 @@ from covhyp._core.autoregression import (
     Autoregression,
     choose_order,
     history_of,
+    shared_order,
 )
 from covhyp._core.residuals import centre
 from covhyp._core.types import BoolArray, FloatArray, IntArray
@@ -42,7 +43,8 @@ class Prewhitener(OneToOneFeatureMixin, GroupwiseTransformer):
     Parameters
     ----------
     order : int or "auto", default=1
-        The number of lags. "auto" chooses one for all columns, up to 10, by Akaike's criterion.
+        The number of lags. "auto" chooses one for all columns, up to 10: by Akaike's criterion,
+        or longer if the columns share a faint dependence.
     garch : bool, default=False
         Also divide the innovations by their GARCH(1, 1) volatility. They then have mean 0 and
         variance near 1, so test their correlations. Needs the extra "garch".
@@ -118,7 +120,8 @@ class Prewhitener(OneToOneFeatureMixin, GroupwiseTransformer):
         blocks = [table.values[part.rows] for part in series]
         histories = [part.history for part in series]
         if self.order == "auto":
-            lags = choose_order([centre(block) for block in blocks], histories)
+            centred = [centre(block) for block in blocks]
+            lags = max(choose_order(centred, histories), shared_order(centred, histories))
         filters = [
             self._fit_filter(block, history, lags, table.names)
             for block, history in zip(blocks, histories, strict=True)

@@ -71,6 +71,11 @@ def test_each_group_has_its_own_model_and_rows_stay_in_place():
         fitted.transform(second, labels=["c"] * 300)
 
 
+def test_auto_order_follows_a_faint_lag_that_the_columns_share():
+    X = series(np.random.default_rng(0), 300, [0.5, 0, 0.08])
+    assert Prewhitener("auto").fit(X, Y).order_ == 3
+
+
 def test_new_rows_without_labels_get_the_average_filter():
     rng = np.random.default_rng(0)
     result = Prewhitener().fit(series(rng, 50), Y).transform(series(rng, 50))
