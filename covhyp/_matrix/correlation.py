@@ -22,7 +22,6 @@ from covhyp._matrix.whitening import cap_amplitudes, inverse_root, whiten
 from covhyp.exceptions import CalibrationWarning
 
 _FEWEST_TO_PERMUTE = 5
-_SMALL_GROUP = 20
 
 
 @estimator
@@ -142,8 +141,8 @@ class MatrixCorrelationTest(WhitenedTest):
 
         if calibration and not self.correction:
             _check_balance(groups)
-        if calibration and capped > 1 + 0.05 * sum(sample.sizes):
-            self._warn_of_amplitudes(calibration, [len(own) for own in units])
+        if calibration == "asymptotic" and capped > 1 + 0.05 * sum(sample.sizes):
+            self._doubt_limit("the observations differ widely in amplitude")
         if calibration != "permutation":
             return observed, None, grams
         self._check_relabellings(sample)
@@ -166,18 +165,6 @@ class MatrixCorrelationTest(WhitenedTest):
             n = len(sums.lengths)
             return n / (n - group.centred) / centring, centring
         return variance_factor(sums, pairs), centring
-
-    def _warn_of_amplitudes(self, calibration: str, counts: list[int]) -> None:
-        reason = "the observations differ widely in amplitude"
-        if calibration == "asymptotic":
-            self._doubt_limit(reason)
-        elif min(counts) < _SMALL_GROUP and max(counts) >= 2 * min(counts):
-            warn(
-                f"The p-value may be too small: {reason}, and one group is small and unbalanced "
-                f"({min(counts)} against {max(counts)}). Confirm a marginal result on groups of "
-                "equal size.",
-                CalibrationWarning,
-            )
 
     def _check_relabellings(self, sample: Sample) -> None:
         if sample.subjects is not None:

@@ -170,8 +170,7 @@ def test_size_on_unequal_splits_of_eeg_subjects():
         first, second = np.split(rng.permutation(X), [18])
         return MatrixCorrelationTest(random_state=rng, **QUICK).fit(first, second).pvalue_
 
-    with pytest.warns(CalibrationWarning, match="18 against 43"):
-        assert_rate(count_rejections(pvalue, 100), 100, 0.03, 0.075)
+    assert_rate(count_rejections(pvalue, 100), 100, 0.03, 0.075)
 
 
 def test_size_with_an_artefact_in_one_row_of_one_observation():
