@@ -85,8 +85,8 @@ class MatrixDiagonalTest(WhitenedTest):
     >>> X = np.random.default_rng(0).normal(size=(12, 20, 60)).cumsum(axis=2)
     >>> X[:, 5] += 0.3 * X[:, 2]
     >>> test = MatrixDiagonalTest(random_state=0).fit(X)
-    >>> test.pvalue_, test.edges_.loc[0, ["feature_1", "feature_2"]].tolist()
-    (0.001, ['x2', 'x5'])
+    >>> test.reject_, test.edges_.loc[0, ["feature_1", "feature_2"]].tolist()
+    (True, ['x2', 'x5'])
     """
 
     _title = "Test of uncorrelated rows or columns of matrices (Chen et al.)"

@@ -96,6 +96,6 @@ def test_limit_warns_of_heavy_tails():
 def test_components_are_capped_by_the_rank():
     X = separable(0, 30, 3, 6)
     assert SeparabilityTest(n_components=4, n_resamples=19).fit(X).departures_.shape == (2, 4)
-    for degenerate in (X[:, :1], X[:, [0, 0]], np.ones_like(X)):
+    for degenerate in (X[:, :, :1], X[:, [0, 0]], np.ones_like(X)):
         with pytest.raises(ValueError, match="2 independent rows"):
             SeparabilityTest().fit(degenerate)
