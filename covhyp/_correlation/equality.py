@@ -248,7 +248,7 @@ class CorrelationEqualityTest(CorrelationTest):
 
 
 def _varying(sample: Sample) -> BoolArray:
-    return (sample.variances > 0).all(axis=0)
+    return sample.variances.min(axis=0) > 0
 
 
 def _subjects_by_group(sample: Sample) -> list[np.ndarray]:

@@ -57,8 +57,8 @@ def with_fds(
         shifted = columns["max"] - 4 * math.log(p) + math.log(math.log(p))
         return np.maximum(columns[dense], constant * shifted)
 
-    limits = {dense: normal_pvalue, "max": max_pvalue, "combined": lambda _: pvalue}
-    return replace(experiment, combine=combine, limits=limits)
+    limits: dict[str, Callable[[float], FloatArray]] = {dense: normal_pvalue, "max": max_pvalue}
+    return replace(experiment, combine=combine, limits={**limits, "combined": lambda _: pvalue})
 
 
 def smallest_of(pvalue: float | FloatArray, count: int) -> FloatArray:

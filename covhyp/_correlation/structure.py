@@ -155,7 +155,8 @@ class CorrelationStructureTest(CorrelationTest):
     def _fit_structure(self, sample: Sample) -> Fit | None:
         """Set `theta_` and the fitted matrix. The result is None for the identity."""
         form = linear_form(self.structure, sample.n_features, sample.columns)
-        self.theta_, self._matrix = np.empty(0), None
+        self.theta_: FloatArray = np.empty(0)
+        self._matrix: FloatArray | None = None
         if form is None:
             return None
         fit = Fit(restrict(form, sample.scale > 0), _variables(sample))
