@@ -1,16 +1,67 @@
 """Hypothesis tests for high-dimensional covariance and correlation matrices."""
 
-from covhyp._base.base import BaseCovTest as BaseCovTest
-from covhyp._base.sample import stack_samples as stack_samples
-from covhyp._calibration_check import CalibrationCheck as CalibrationCheck
-from covhyp._calibration_check import check_calibration as check_calibration
-from covhyp._classical import *  # noqa: F403
-from covhyp._correlation import *  # noqa: F403
-from covhyp._covariance_equality import *  # noqa: F403
-from covhyp._matrix import *  # noqa: F403
-from covhyp._structure import *  # noqa: F403
-from covhyp._subgroups import identify_subgroups as identify_subgroups
-from covhyp._version import __version__ as __version__
-from covhyp._workflows import fit_variable_sets as fit_variable_sets
-from covhyp.exceptions import CalibrationWarning as CalibrationWarning
-from covhyp.exceptions import DataWarning as DataWarning
+from covhyp._base.base import BaseCovTest
+from covhyp._base.sample import stack_samples
+from covhyp._classical import (
+    BandednessTest,
+    BartlettTest,
+    BoxMTest,
+    CombinedCovarianceTest,
+    IdentityTest,
+    JennrichTest,
+    MauchlyTest,
+    SchottTest,
+    SphericityTest,
+    SrivastavaYanagiharaTest,
+)
+from covhyp._correlation import CorrelationEqualityTest, CorrelationStructureTest
+from covhyp._covariance_equality import (
+    AdaptiveCovarianceTest,
+    FrobeniusCovarianceTest,
+    MaxCovarianceTest,
+    MultiThresholdTest,
+)
+from covhyp._matrix import MatrixCorrelationTest, MatrixDiagonalTest, SeparabilityTest
+from covhyp._structure import CovarianceStructureTest, PrecisionStructureTest, select_bandwidth
+from covhyp._version import __version__
+from covhyp._workflows import (
+    CalibrationCheck,
+    check_calibration,
+    fit_variable_sets,
+    identify_subgroups,
+)
+from covhyp.exceptions import CalibrationWarning, DataWarning
+
+__all__ = [
+    "AdaptiveCovarianceTest",
+    "BandednessTest",
+    "BartlettTest",
+    "BaseCovTest",
+    "BoxMTest",
+    "CalibrationCheck",
+    "CalibrationWarning",
+    "CombinedCovarianceTest",
+    "CorrelationEqualityTest",
+    "CorrelationStructureTest",
+    "CovarianceStructureTest",
+    "DataWarning",
+    "FrobeniusCovarianceTest",
+    "IdentityTest",
+    "JennrichTest",
+    "MatrixCorrelationTest",
+    "MatrixDiagonalTest",
+    "MauchlyTest",
+    "MaxCovarianceTest",
+    "MultiThresholdTest",
+    "PrecisionStructureTest",
+    "SchottTest",
+    "SeparabilityTest",
+    "SphericityTest",
+    "SrivastavaYanagiharaTest",
+    "__version__",
+    "check_calibration",
+    "fit_variable_sets",
+    "identify_subgroups",
+    "select_bandwidth",
+    "stack_samples",
+]

@@ -1,5 +1,7 @@
 """Procedures that run a test many times."""
 
+from covhyp._workflows.calibration_check import CalibrationCheck, check_calibration
+from covhyp._workflows.subgroups import identify_subgroups
 from covhyp._workflows.variable_sets import fit_variable_sets
 
-__all__ = ["fit_variable_sets"]
+__all__ = ["CalibrationCheck", "check_calibration", "fit_variable_sets", "identify_subgroups"]

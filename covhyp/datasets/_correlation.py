@@ -13,8 +13,6 @@ from covhyp._core.types import FloatArray
 from covhyp.datasets._draw import draw_rows
 from covhyp.structures import Fixed, Linear
 
-__all__ = ["make_correlation_groups", "make_correlation_structure"]
-
 # The first value in the paper's tables of each model's parameter.
 _GROUP_EFFECTS = {
     "2.1": 0.0,

@@ -11,8 +11,6 @@ from covhyp._core.engine import RandomState, draw_seeds
 from covhyp._core.types import FloatArray
 from covhyp.datasets._draw import draw_rows
 
-__all__ = ["make_covariance_change", "make_mixed_signals"]
-
 
 def make_covariance_change(
     n_samples: tuple[int, int] = (60, 60),

@@ -11,8 +11,6 @@ from covhyp._core.engine import RandomState, draw_seeds
 from covhyp._core.types import BoolArray, FloatArray
 from covhyp.datasets._draw import innovations, symmetric_root
 
-__all__ = ["make_matrix_correlation", "make_matrix_diagonal", "make_separable"]
-
 
 def make_separable(
     n_samples: int,

@@ -16,13 +16,6 @@ from covhyp.structures import (
     Structure,
 )
 
-__all__ = [
-    "make_compound_symmetry",
-    "make_factor_blocks",
-    "make_moving_average",
-    "make_rational_quadratic",
-]
-
 
 def make_moving_average(
     n_samples: int = 50,

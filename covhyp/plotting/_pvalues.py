@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from covhyp._calibration_check import CalibrationCheck, check_calibration
 from covhyp._extras import import_extra
+from covhyp._workflows.calibration_check import CalibrationCheck, check_calibration
 from covhyp.plotting import _style
 
 if TYPE_CHECKING:
