@@ -37,15 +37,22 @@ def pool(centred: Sequence[FloatArray], subjects: IntArray | None = None) -> Flo
     """
     if subjects is None:
         return np.concatenate([block * np.sqrt(len(block) / (len(block) - 1)) for block in centred])
-    # Numbered by first appearance, so that the subjects' names do not matter.
-    _, first, codes = np.unique(subjects, return_index=True, return_inverse=True)
-    codes = np.argsort(np.argsort(first))[codes]
-    signs = np.random.default_rng(0).choice([-1, 1], (first.size, centred[0].shape[1]))
-    parts = np.split(codes, np.cumsum([len(block) for block in centred])[:-1])
+    parts, signs = subject_signs(centred, subjects, seed=0)
     moved = np.concatenate(
         [_with_error(*group, signs) for group in zip(centred, parts, strict=True)]
     )
     return moved - moved.mean(axis=0)
+
+
+def subject_signs(
+    blocks: Sequence[FloatArray], subjects: IntArray, seed: int
+) -> tuple[list[IntArray], IntArray]:
+    """Each group's subjects, numbered anew, and a fixed random sign per subject and column."""
+    # Numbered by first appearance, so that the subjects' names do not matter.
+    _, first, codes = np.unique(subjects, return_index=True, return_inverse=True)
+    codes = np.argsort(np.argsort(first))[codes]
+    signs = np.random.default_rng(seed).choice([-1, 1], (first.size, blocks[0].shape[1]))
+    return np.split(codes, np.cumsum([len(block) for block in blocks])[:-1]), signs
 
 
 def _with_error(block: FloatArray, subjects: IntArray, signs: IntArray) -> FloatArray:

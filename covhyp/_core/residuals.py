@@ -61,7 +61,7 @@ def independent_residuals(values: FloatArray, basis: FloatArray, cells: IntArray
     values = centre(values)
     if basis.shape[1] == 0:
         return values
-    ordinary = values - basis @ (basis.T @ values)
+    ordinary: FloatArray = values - basis @ (basis.T @ values)
     explained = np.abs(ordinary).max(axis=0) <= 1e-12 * np.abs(values).max(axis=0)
     ordinary[:, explained] = 0
     # Shrinking each cell's mean, and then scaling each row, makes the errors spherical.
@@ -81,6 +81,14 @@ def independent_residuals(values: FloatArray, basis: FloatArray, cells: IntArray
     residuals -= residuals[~spent].mean(axis=0)
     residuals[spent] = 0
     return residuals
+
+
+def decorrelated(centred: FloatArray, cells: IntArray) -> FloatArray:
+    """Centred rows with each cell's mean shrunk, so that a cell's rows are uncorrelated."""
+    n = len(centred)
+    shrinkage = _shrinkage(centred, np.empty((n, 0)), cells)
+    design = _scale_means(np.ones((n, 1)), cells, shrinkage)
+    return _weighted_residuals(_scale_means(centred, cells, shrinkage), design, np.ones((n, 1)))[0]
 
 
 def _scale_means(values: FloatArray, cells: IntArray, factors: FloatArray) -> FloatArray:

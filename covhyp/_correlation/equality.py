@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from covhyp._base.diagnostics import probe_rows
 from covhyp._base.messages import listing, warn
 from covhyp._base.parameters import check_choice, estimator
 from covhyp._base.sample import Sample
@@ -24,7 +23,6 @@ from covhyp._correlation import rules
 from covhyp._correlation.base import CorrelationTest
 from covhyp._correlation.entries import CorrelationDifference, Correlations, unit_length
 from covhyp._correlation.equality_statistics import EqualityStatistics, PermutedCorrelations
-from covhyp._correlation.guarded import larger_has_heavier_tails
 from covhyp._correlation.kurtosis import trace_kurtosis
 from covhyp._correlation.pooling import AlignedRanks, AlignedValues, Pool
 from covhyp._correlation.subjects import SubjectValues
@@ -207,7 +205,6 @@ class CorrelationEqualityTest(CorrelationTest):
 
     def _store(self, sample: Sample, analysis: Analysis) -> None:
         super()._store(sample, analysis)
-        self._check_guard(sample, analysis)
         if len(sample.sizes) == 2 or not self.pairwise:
             return
         rows, subjects = [], _subjects_by_group(sample)
@@ -222,22 +219,6 @@ class CorrelationEqualityTest(CorrelationTest):
         table = pd.DataFrame(rows, columns=["group_1", "group_2", "statistic", "pvalue"])
         adjusted = holm_pvalues(table["pvalue"].to_numpy())
         self.pairwise_ = table.assign(pvalue_adjusted=adjusted, reject=adjusted <= self.alpha)
-
-    def _check_guard(self, sample: Sample, analysis: Analysis) -> None:
-        """Warn of a narrow rejection that guarded scores may owe to the groups' tails."""
-        guarded = self.variance == "guarded" or (self.variance, self.statistic) == (
-            "auto",
-            "adaptive",
-        )
-        narrow = self.alpha / 5 < self.pvalue_ <= self.alpha
-        narrow &= analysis.component_pvalues.get("frobenius", 1.0) > self.pvalue_
-        permuted = self.calibration_ == "permutation" and self.method == "pearson"
-        if guarded and narrow and permuted and larger_has_heavier_tails(probe_rows(sample)):
-            warn(
-                "The larger group has heavier tails, which can make this p-value about half of "
-                "what it should be. Check it with variance='null'.",
-                CalibrationWarning,
-            )
 
     def _summary_lines(self) -> list[str]:
         lines = super()._summary_lines()

@@ -5,7 +5,6 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
 
 from covhyp._core.differences import difference_scores
 from covhyp._core.entries import ScreenedEntries
@@ -19,18 +18,6 @@ from covhyp._correlation.frobenius import pair_weights
 # Keeps 1 - r1 r2 well above float32 rounding when two columns are copies.
 RIDGE = 1e-3
 _GATHERED_ELEMENTS = 2**14
-
-
-def larger_has_heavier_tails(standardised: Sequence[FloatArray]) -> bool:
-    """Whether the rows' lengths are clearly more spread in the largest group than in the smallest.
-
-    The guard then binds more often in permuted groups than in the observed ones.
-    """
-    ordered = sorted(standardised, key=len)
-    small, large = (np.log(np.square(z).mean(axis=1) + 1e-3) for z in (ordered[0], ordered[-1]))
-    if large.size < 1.5 * small.size or large.std() <= 1.5 * small.std():
-        return False
-    return bool(stats.levene(small, large).pvalue < 0.003)
 
 
 class PairSums:
@@ -66,9 +53,14 @@ class PairSums:
         return ratio * np.sqrt(self.count * (n.size - 1)) / 2
 
     def precision(self, g: int, h: int) -> FloatArray:
-        """1 / (k_g / n_g + k_h / n_h), if each x_i^2 x_j^2 has mean k (1 + 2 rho^2)."""
+        """1 / (k_g / n_g + k_h / n_h), if each x_i^2 x_j^2 has mean k (1 + 2 rho^2).
+
+        It is never more than with the pooled k. Otherwise heavier tails in the larger group would
+        make the guard bind in permuted groups, and not in the observed ones.
+        """
         expected = self.count + 2 * np.maximum(self.products[:, g, h], 0)
-        return expected * reciprocal(self.joint[:, g] + self.joint[:, h])
+        first, second, ratio = self.joint[:, g], self.joint[:, h], self.sizes[g] / self.sizes[h]
+        return expected * reciprocal(np.maximum(first + second, first * ratio + second / ratio))
 
 
 class GuardedDifference(ScreenedEntries):

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from covhyp._core.permutation import pool
+from covhyp._core.permutation import pool, subject_signs
 from covhyp._core.products import reciprocal
+from covhyp._core.residuals import decorrelated
 from covhyp._core.types import FloatArray, IntArray
 from covhyp._core.unrelated import unrelated_products
 from covhyp._correlation.frobenius import pair_weights, quadratic_sd
@@ -20,21 +21,26 @@ class SubjectValues:
     """
 
     def __init__(self, centred: Sequence[FloatArray], subjects: IntArray, ranks: bool) -> None:
-        # Numbered by first appearance, so that the subjects' names do not matter.
-        _, first, codes = np.unique(subjects, return_index=True, return_inverse=True)
-        codes = np.argsort(np.argsort(first))[codes]
-        signs = np.random.default_rng(1).choice([-1, 1], (first.size, centred[0].shape[1]))
-        parts = np.split(codes, np.cumsum([len(block) for block in centred])[:-1])
-        blocks = []
-        for block, members in zip(centred, parts, strict=True):
-            unit, count = block * reciprocal(block.std(axis=0)), np.unique(members).size
-            error = np.mean(signs[members] * (np.square(unit) - 1), axis=0) / 2
-            blocks.append(unit * np.exp(error * np.sqrt(count / max(count - 1, 1))))
+        parts, signs = subject_signs(centred, subjects, seed=1)
+        blocks = [_rescaled(*group, signs) for group in zip(centred, parts, strict=True)]
         self._variables, self._ranks = np.ascontiguousarray(pool(blocks, subjects).T), ranks
 
     def take(self, members: IntArray) -> FloatArray:
         values = np.take(self._variables, members, axis=1).swapaxes(0, 1)
         return stats.rankdata(values, axis=-1) / members.shape[1] if self._ranks else values
+
+
+def _rescaled(block: FloatArray, subjects: IntArray, signs: IntArray) -> FloatArray:
+    present, cells = np.unique(subjects, return_inverse=True)
+    # The plain deviation errs mostly through the few subjects' means, and dividing by it would
+    # spread that error over the rows within subjects.
+    rows = decorrelated(block, cells)
+    factors = reciprocal(rows.std(axis=0))
+    error = np.mean(signs[subjects] * (np.square(rows * factors) - 1), axis=0) / 2
+    unit = block * factors
+    deviations = unit.std(axis=0)
+    level = np.exp(np.log(deviations[deviations > 0]).mean())
+    return unit / level * np.exp(error * np.sqrt(present.size / max(present.size - 1, 1)))
 
 
 def unrelated_distance(

@@ -171,13 +171,26 @@ def test_no_square_array_is_formed():
         assert peak < 0.8 * 8 * 2500**2
 
 
-def test_a_narrow_rejection_warns_if_the_larger_group_has_heavier_tails():
-    rng = np.random.default_rng(0)
-    X, Y = rng.normal(size=(60, 20)), rng.normal(size=(120, 20))
-    X[:, 1] += 3 * X[:, 0]
-    permuted(statistic="max", variance="guarded").fit(X, Y)
-    with pytest.warns(CalibrationWarning, match="larger group has heavier tails"):
-        permuted(statistic="max", variance="guarded").fit(X, Y * rng.lognormal(0, 0.5, (120, 1)))
+@quiet
+def test_the_guard_holds_the_level_if_the_larger_group_has_heavier_tails():
+    def pvalue(rng):
+        X, Y = rng.normal(size=(30, 30)), rng.normal(size=(90, 30))
+        Y /= np.sqrt(rng.chisquare(5, (90, 1)))
+        return permuted(rng, statistic="max", variance="guarded", support=None).fit(X, Y).pvalue_
+
+    assert_rate(count_rejections(pvalue, 150), 150, 0, 0.05)
+
+
+@quiet
+def test_clusters_hold_the_level_whatever_their_scales():
+    def pvalue(rng):
+        subjects = np.repeat(np.arange(16), 5)
+        rows = 2 * rng.normal(size=(16, 40))[subjects] + rng.normal(size=(80, 40))
+        rows[40:] *= rng.lognormal(size=40)
+        test = permuted(rng, support=None)
+        return test.fit(rows, subjects // 8, groups=subjects).pvalue_
+
+    assert_rate(count_rejections(pvalue, 100), 100, 0.05)
 
 
 def test_limits_warn_where_they_fail():

@@ -105,7 +105,9 @@ def test_default_components():
     r, s = (naive.upper(np.corrcoef(Z.T)) for Z in groups)
     joint = [naive.upper(z.T**2 @ z**2) / len(z) for z in map(naive.standardise, groups)]
     noise = joint[0].sum() / 8 + joint[1].sum() / 10
-    kurtosis = (joint[0].sum() / 9 + joint[1].sum() / 11) / np.sum(1 + 2 * r * s)
+    own = joint[0].sum() / 9 + joint[1].sum() / 11
+    pooled = (9 * joint[0].sum() + 11 * joint[1].sum()) / 20 * (1 / 9 + 1 / 11)
+    kurtosis = max(own, pooled) / np.sum(1 + 2 * r * s)
     guard = ((r - s) / (1 + RIDGE - r * s)) ** 2 / kurtosis
     found = CorrelationEqualityTest(n_resamples=19).fit(X, Y).components_["statistic"]
     assert found["frobenius"] == pytest.approx(
