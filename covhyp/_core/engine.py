@@ -122,7 +122,9 @@ def _in_threads(
 
     parallel = Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
     try:
-        yield from _closed_quietly(parallel(delayed(work)(chunk) for chunk in chunks))
+        # Held here, a limit on a shared pool outlasts every worker.
+        with one_blas_thread():
+            yield from _closed_quietly(parallel(delayed(work)(chunk) for chunk in chunks))
     finally:
         ended.set()
         for worker in workers.copy() - {threading.current_thread()}:

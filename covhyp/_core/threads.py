@@ -8,8 +8,6 @@ from functools import cache
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_limit = ExitStack()
-_holders = 0
 _local = threading.local()
 
 
@@ -25,19 +23,14 @@ def _controller() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS to one thread until the last thread that asked for it has left."""
-    global _holders
-    with _lock:
-        if _holders == 0:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _holders += 1
-    try:
-        yield
-    finally:
+    """Limit BLAS to one thread, here and, where its pool is shared, in the whole process."""
+    with ExitStack() as stack:
         with _lock:
-            _holders -= 1
-            if _holders == 0:
-                _limit.close()
+            # A pool that is limited already is for whoever limited it to restore.
+            pools = _controller().select(user_api="blas").lib_controllers
+            if wide := [pool.filepath for pool in pools if (pool.num_threads or 1) > 1]:
+                stack.enter_context(_controller().select(filepath=wide).limit(limits=1))
+        yield
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from covhyp import AdaptiveCovarianceTest, FrobeniusCovarianceTest, MaxCovarianceTest
 from covhyp._core import engine, memory
 from covhyp._core.engine import Resampler
-from covhyp._core.threads import stop_if_cancelled
+from covhyp._core.threads import one_blas_thread, stop_if_cancelled
 
 
 @pytest.fixture
@@ -54,6 +54,24 @@ def test_workers_run_side_by_side_with_one_blas_thread_each(always_parallel):
         assert {pool["num_threads"] for pool in threadpool_info()} == {2}
     with parallel_config(n_jobs=2):
         assert len(threads_used(None)) == 2
+
+
+def test_overlapping_limits_leave_blas_as_they_found_it():
+    entered, left = threading.Event(), threading.Event()
+
+    def outlast():
+        with one_blas_thread():
+            entered.set()
+            left.wait(30)
+
+    with threadpool_limits(2):
+        other = threading.Thread(target=outlast)
+        with one_blas_thread():
+            other.start()
+            entered.wait(30)
+        left.set()
+        other.join()
+        assert {pool["num_threads"] for pool in threadpool_info()} == {2}
 
 
 def test_a_short_run_stays_in_the_calling_thread(monkeypatch):
@@ -112,7 +130,8 @@ def peak(test, n, p, monkeypatch):
 @pytest.mark.filterwarnings("ignore::covhyp.CalibrationWarning")
 def test_no_square_array_is_formed(monkeypatch):
     """The peak stays under one byte for each cell of a p x p, or an n x n, array."""
-    assert peak(AdaptiveCovarianceTest(n_resamples=1), 30, 6000, monkeypatch) < 6000**2
+    # p is large enough for such an array to outweigh the fixed cost of ranking 100,000 entries.
+    assert peak(AdaptiveCovarianceTest(n_resamples=1), 30, 8000, monkeypatch) < 8000**2
     assert peak(FrobeniusCovarianceTest(n_resamples=2), 5000, 10, monkeypatch) < 10000**2
 
 
