@@ -1,11 +1,11 @@
 """Signs that rows are not independent. Each function describes what it finds, or returns None."""
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from covhyp._base.sample import Sample
 from covhyp._core.products import reciprocal
-from covhyp._core.types import FloatArray, IntArray
+from covhyp._core.types import FloatArray, Index
 
 # Standard errors: independent rows should hardly ever raise a warning.
 _CLEAR = 4.5
@@ -13,11 +13,13 @@ _FEWEST_ROWS = 20
 _MOST_ROWS = 2000
 _MOST_COLUMNS = 2000
 _MOST_GRAM_ROWS = 300
+_NULL_EIGENVALUE = 1e-7  # relative to the median
 
 
-def _spread_columns(sample: Sample, most: int) -> IntArray:
+def _spread_columns(sample: Sample, most: int) -> Index:
     varying = np.flatnonzero(sample.scale)
-    return varying[:: -(-varying.size // most)]
+    step = -(-varying.size // most)
+    return slice(None, None, step) if varying.size == sample.scale.size else varying[::step]
 
 
 def standardised(sample: Sample, rows: int, columns: int) -> list[FloatArray]:
@@ -29,15 +31,25 @@ def standardised(sample: Sample, rows: int, columns: int) -> list[FloatArray]:
     ]
 
 
+def _lag_one_products(sample: Sample) -> tuple[FloatArray, FloatArray]:
+    """The standardised products of neighbouring rows, averaged over columns and over rows."""
+    chosen = _spread_columns(sample, _MOST_COLUMNS)
+    by_row, totals = [], []
+    for block, variance in zip(sample.centred, sample.variances, strict=True):
+        rows, weights = block[:_MOST_ROWS, chosen], reciprocal(variance[chosen])
+        # Centring alone gives a lag-one correlation of -1 / n.
+        products, offset = rows[1:] * rows[:-1], 1 / len(rows)
+        by_row.append(products @ weights / weights.size + offset)
+        totals.append(products.sum(axis=0) * weights + len(products) * offset)
+    return np.concatenate(by_row), np.sum(totals, axis=0) / sum(map(len, by_row))
+
+
 def autocorrelation(sample: Sample) -> str | None:
     """Neighbouring rows that are more alike, or less, than independent ones."""
-    probe = standardised(sample, _MOST_ROWS, _MOST_COLUMNS)
-    # Centring alone gives a lag-one correlation of -1 / n.
-    lagged = np.concatenate([z[1:] * z[:-1] + 1 / len(z) for z in probe])
-    n, p = lagged.shape
+    by_row, by_column = _lag_one_products(sample)
+    n, p = by_row.size, by_column.size
     if n < _FEWEST_ROWS:
         return None
-    by_row, by_column = lagged.mean(axis=1), lagged.mean(axis=0)
     correlation, error = by_row.mean(), by_row.std() / np.sqrt(n)
     # A common correlation r moves the Frobenius z by about p r^2 / 2.
     harmful = min(0.1, np.sqrt(0.4 / sample.n_features))
@@ -80,10 +92,12 @@ def linear_dependence(sample: Sample) -> str | None:
     n = sum(sample.sizes)
     if not _FEWEST_ROWS <= n <= _MOST_GRAM_ROWS or np.count_nonzero(sample.scale) < n + 10:
         return None
+    if _clearly_full_rank(sample, n + 10):
+        return None
     chosen = _spread_columns(sample, 2 * n + 20)
     rows = np.concatenate([block[:, chosen] for block in sample.centred]) / sample.scale[chosen]
     values = np.linalg.eigvalsh(rows @ rows.T)
-    lost = np.count_nonzero(values < 1e-7 * np.median(values)) - len(sample.sizes)
+    lost = np.count_nonzero(values < _NULL_EIGENVALUE * np.median(values)) - len(sample.sizes)
     # Variables that span few dimensions are another matter, and harmless.
     if lost < 1 or lost > n / 3 or np.median(values) < 1e-6 * values[-1]:
         return None
@@ -92,3 +106,13 @@ def linear_dependence(sample: Sample) -> str | None:
         "too small. Drop repeated rows; if these are regression residuals, take them from "
         "covhyp.preprocessing.Residualizer's fit_transform."
     )
+
+
+def _clearly_full_rank(sample: Sample, n_columns: int) -> bool:
+    """Whether the first columns already span the rows; this costs far less than eigenvalues."""
+    # Centring makes each group's first row follow from its others.
+    rows = np.concatenate([block[1:, :n_columns] for block in sample.centred])
+    rows *= reciprocal(sample.scale[:n_columns])
+    gram = rows @ rows.T
+    gram.flat[:: len(gram) + 1] -= 10 * _NULL_EIGENVALUE * gram.diagonal().mean()
+    return linalg.lapack.dpotrf(gram.T, overwrite_a=True, clean=False)[1] == 0

@@ -2,6 +2,7 @@
 
 import numbers
 from collections import Counter
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,12 @@ class Table(NamedTuple):
         """The column names, or scikit-learn's x0, x1, ... where there are none."""
         if self.columns is not None:
             return self.columns
-        return np.array([f"x{i}" for i in range(self.values.shape[1])], dtype=object)
+        return _default_names(self.values.shape[1]).copy()
+
+
+@lru_cache(maxsize=1)
+def _default_names(count: int) -> Names:
+    return np.array([f"x{i}" for i in range(count)], dtype=object)
 
 
 def n_dimensions(data: Any) -> int:

@@ -17,7 +17,8 @@ def null_moments(
     """Mean and standard deviation of T_n(s): equations 3.2 and 3.3, for any df."""
     mean = df * chi2_pvalue(threshold, df + 2)
     variance = df * (df + 2) * chi2_pvalue(threshold, df + 4)
-    return n_entries * mean, np.sqrt(np.maximum(n_entries * variance, SMALLEST))
+    count = np.asarray(n_entries)
+    return count * mean, np.sqrt(np.maximum(count * variance, SMALLEST))
 
 
 @dataclass(frozen=True)

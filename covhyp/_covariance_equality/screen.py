@@ -81,7 +81,7 @@ class PermutedDifference(Entries):
             for hits in self._exact(draw).exceedances(floor):
                 yield hits._replace(draw=hits.draw + draw)
 
-    def _candidates(self, floor: float) -> list[IntArray | None]:
+    def _candidates(self, floor: float) -> Iterator[IntArray | None]:
         """For each draw the (2, m) pairs that may exceed `floor`; None if none or too many."""
         (n1, n2), p = sorted(self._split.sizes), self.n_features
         members = min(self._split.members(), key=lambda group: group.shape[1])
@@ -91,6 +91,7 @@ class PermutedDifference(Entries):
         allowance = self._allowance(members, floor) / np.float32(c)
         negated = -allowance[..., None]
         found: list[list[IntArray]] = [[] for _ in members]
+        compact = np.int32 if p * p < 2**31 else np.int64
         room = np.full(self.n_draws, 2 * CROWDED * self.family.n_entries)
 
         for rows, cols in tiles(p):
@@ -118,14 +119,13 @@ class PermutedDifference(Entries):
                 self.unique(passed, rows, cols)
                 if (flat := np.flatnonzero(passed)).size:
                     width = passed.shape[1]
-                    found[draw].append(
-                        flat + flat // width * (p - width) + (rows.start * p + cols.start)
-                    )
+                    flat += flat // width * (p - width) + (rows.start * p + cols.start)
+                    found[draw].append(flat.astype(compact))
                     room[draw] -= flat.size
-        return [
-            np.array(np.divmod(np.concatenate(parts), p)) if parts and left_over >= 0 else None
-            for parts, left_over in zip(found, room, strict=True)
-        ]
+        for parts, left_over in zip(found, room, strict=True):
+            usable = parts and left_over >= 0
+            yield np.array(np.divmod(np.concatenate(parts, dtype=np.intp), p)) if usable else None
+            parts.clear()
 
     def _allowance(self, members: IntArray, floor: float) -> FloatArray:
         """Each variable's part of what centring anew can add to |difference| - sqrt(floor V)."""
@@ -134,8 +134,8 @@ class PermutedDifference(Entries):
         np.put_along_axis(weights, members, 1, axis=1)
         means = weights @ self._rows32 / n1
         # h^2 bounds the weighted sum of squares of any one variable.
-        weights = weights / n1**2 + (1 - weights) * n1**2 / n2**4
-        h = np.sqrt((weights @ np.square(self._rows32)).max(axis=1, keepdims=True))
+        bound = weights / n1**2 + (1 - weights) * n1**2 / n2**4
+        h = np.sqrt((bound @ np.square(self._rows32)).max(axis=1, keepdims=True))
         allowance = float(np.sqrt(floor)) * h * np.abs(means) + (1 - (n1 / n2) ** 2) / 2 * means**2
         allowance[:, self._scale == 0] = -np.inf
         return allowance
