@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import covhyp
-from benchmarks import real_data
+from benchmarks import peers, real_data
 from benchmarks.harness import rejected
 
 REPLICATIONS = 500
@@ -32,8 +32,9 @@ ONE_SAMPLE_TESTS = {
 }
 
 
-def _trial(cls, draw, p, rng):
-    data, result = draw(rng, p), {}
+def _trial(name, cls, draw, p, rng):
+    data = draw(rng, p)
+    result = {"peer": peers.pvalue(name, *data)}
     for calibration in "auto", "asymptotic":
         test = cls(calibration=calibration, n_resamples=RESAMPLES, support=None, random_state=rng)
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -47,7 +48,7 @@ def _table(options, tests, settings, times=REPLICATIONS):
     for setting, draw in settings.items():
         for name, (cls, p) in tests.items():
             # Tests with the same p see the same data sets.
-            found = options.replicate(f"{setting} {p}", partial(_trial, cls, draw, p), times)
+            found = options.replicate(f"{setting} {p}", partial(_trial, name, cls, draw, p), times)
             yield {
                 "data": setting,
                 "test": name,
@@ -56,6 +57,7 @@ def _table(options, tests, settings, times=REPLICATIONS):
                 "default, no warning": rejected(found["auto, silent"]),
                 "limit": rejected(found["asymptotic"]),
                 "limit, no warning": rejected(found["asymptotic, silent"]),
+                "scikit-covtest": "" if found["peer"].isna().all() else rejected(found["peer"]),
             }
 
 

@@ -54,7 +54,9 @@ def equality_size(options):
         ("breast cancer", (30, 70), 30, "pearson"),
         ("t5 against normal", (40, 80), 30, "pearson"),
         ("normal against t5", (40, 80), 30, "pearson"),
+        ("returns", (30, 90), 200, "pearson"),
         ("returns", (30, 90), 30, "spearman"),
+        ("genes", (20, 70), 30, "spearman"),
     ]
     for name, sizes, p, method in cells:
 
@@ -63,14 +65,20 @@ def equality_size(options):
             X = np.vstack([group * rng.lognormal(size=p) for group in groups])
             y = np.repeat(np.arange(len(sizes)), sizes)
             test = partial(CorrelationEqualityTest, method=method, pairwise=False)
+            default = test(n_resamples=39, random_state=rng).fit(X, y)
             return {
-                "default": test(random_state=rng, **RESAMPLED).fit(X, y).pvalue_,
+                "default": default.pvalue_,
+                "selected": not default.edges_.empty,
                 "FDS, limit": test("fds", **LIMIT).fit(X, y).pvalue_,
             }
 
         row = {"data": name, "sizes": sizes, "p": p, "method": method}
-        found = options.replicate(f"correlation equality {row}", trial, 500)
-        yield row | {column: rejected(found[column]) for column in found}
+        found = options.replicate(f"correlation equality {row}", trial, 1500)
+        yield row | {
+            "default": rejected(found["default"]),
+            "any pair selected": percent(found["selected"]),
+            "FDS, limit": rejected(found["FDS, limit"]),
+        }
 
 
 def equality_power(options):
@@ -84,7 +92,7 @@ def equality_power(options):
             false = (test.support_ & ~data.support).sum() / max(test.support_.sum(), 1)
             return {"default": test.pvalue_, "MAX, limit": limit.pvalue_, "false": false}
 
-        found = options.replicate(f"correlation equality power {model}", trial, 100)
+        found = options.replicate(f"correlation equality power {model}", trial, 300)
         row = {column: rejected(found[column]) for column in ("default", "MAX, limit")}
         yield {"model": model, "change": pattern} | row | {"FDR": percent(found["false"])}
 
@@ -137,7 +145,7 @@ def structure_size(options):
             }
 
         row = {"null": name, "data": kind, "n": n, "p": p}
-        found = options.replicate(f"correlation structure {row}", trial, 400)
+        found = options.replicate(f"correlation structure {row}", trial, 1500)
         yield row | {column: rejected(found[column]) for column in found}
 
 

@@ -1,11 +1,11 @@
 """The tests of equal covariance matrices: size on real data, and power."""
 
-import importlib.util
 from functools import cache
 
 import numpy as np
 from scipy import linalg
 
+from benchmarks import peers
 from benchmarks.harness import rejected
 from benchmarks.real_data import leukaemia, random_split, returns
 from covhyp import AdaptiveCovarianceTest
@@ -50,11 +50,7 @@ def _default(rng, samples, **settings):
 
 
 def _peer(X, Y):
-    if importlib.util.find_spec("covtest") is None:
-        return {}
-    from covtest.methods.hypothesis_two_sample import cai_2013_two_sample
-
-    return {"scikit-covtest max": cai_2013_two_sample(X, Y)["p_value"]}
+    return {"scikit-covtest max": peers.pvalue("max", X, Y)} if peers.functions() else {}
 
 
 def size(options):

@@ -33,6 +33,7 @@ TESTS = {
     "adaptive": AdaptiveCovarianceTest,
     "Frobenius": FrobeniusCovarianceTest,
     "correlation": CorrelationEqualityTest,
+    "Spearman": partial(CorrelationEqualityTest, method="spearman"),
 }
 
 
@@ -161,15 +162,15 @@ def time_order(options: Options) -> Iterator[Row]:
     """Percent rejected when the groups are consecutive periods of one series."""
     for kind, sizes, p, test, times in [
         ("AR(0.6)", (60, 60), 100, "adaptive", 400),
-        ("AR(0.6)", (40, 120), 100, "adaptive", 120),
-        ("AR(0.6)", (60, 60), 300, "adaptive", 100),
-        ("AR(0.6)", (60, 60), 1000, "Frobenius", 100),
-        ("AR(0.6)", (60, 60), 100, "correlation", 120),
-        ("AR(0 to 0.8)", (60, 60), 100, "adaptive", 120),
-        ("MA(0.8)", (60, 60), 100, "adaptive", 120),
-        ("slow common factor", (100, 100), 50, "adaptive", 150),
-        ("common volatility", (100, 100), 50, "adaptive", 150),
-        ("changed", (60, 60), 100, "adaptive", 60),
+        ("AR(0.6)", (40, 120), 100, "adaptive", 400),
+        ("AR(0.6)", (60, 60), 300, "adaptive", 400),
+        ("AR(0.6)", (60, 60), 1000, "Frobenius", 400),
+        ("AR(0.6)", (60, 60), 100, "correlation", 400),
+        ("AR(0 to 0.8)", (60, 60), 100, "adaptive", 400),
+        ("MA(0.8)", (60, 60), 100, "adaptive", 400),
+        ("slow common factor", (100, 100), 50, "adaptive", 400),
+        ("common volatility", (100, 100), 50, "adaptive", 400),
+        ("changed", (60, 60), 100, "adaptive", 200),
     ]:
         methods = {
             "untreated": partial(_pvalue, test),
@@ -215,16 +216,17 @@ def subjects(options: Options) -> Iterator[Row]:
     """Percent rejected in paired and clustered designs; n counts subjects."""
     for kind, sizes, p, test, times in [
         ("paired", (40, 40), 100, "adaptive", 400),
-        ("paired", (30, 30), 2000, "Frobenius", 120),
-        ("paired", (40, 40), 100, "correlation", 120),
-        ("half paired", (30, 50), 100, "adaptive", 120),
-        ("clusters of 2 to 6", (10, 10), 100, "adaptive", 120),
-        ("clusters of 2 to 6", (10, 10), 2000, "Frobenius", 120),
-        ("clusters of 2 to 6", (10, 10), 100, "correlation", 120),
+        ("paired", (30, 30), 2000, "Frobenius", 400),
+        ("paired", (40, 40), 100, "correlation", 400),
+        ("half paired", (30, 50), 100, "adaptive", 400),
+        ("clusters of 2 to 6", (10, 10), 100, "adaptive", 400),
+        ("clusters of 2 to 6", (10, 10), 2000, "Frobenius", 400),
+        ("clusters of 2 to 6", (10, 10), 100, "correlation", 400),
+        ("clusters of 2 to 6", (10, 10), 100, "Spearman", 400),
         ("EEG trials", (10, 10), 100, "adaptive", 400),
-        ("EEG trials", (10, 10), 2000, "Frobenius", 120),
-        ("EEG trials", (10, 10), 100, "correlation", 120),
-        ("changed", (40, 40), 100, "adaptive", 60),
+        ("EEG trials", (10, 10), 2000, "Frobenius", 400),
+        ("EEG trials", (10, 10), 100, "correlation", 400),
+        ("changed", (40, 40), 100, "adaptive", 200),
     ]:
         draw = partial(_repeated, kind=kind, sizes=sizes, p=p, folder=options.data)
         methods = {"untreated": partial(_ignoring_subjects, test), "groups": partial(_pvalue, test)}
@@ -251,7 +253,7 @@ def warning(options: Options) -> Iterator[Row]:
         (0.05, 1000),
     ]:
         trial = partial(_autoregression, coefficient, p)
-        runs = options.replicate(f"designs warning {coefficient} {p}", trial, 60)
+        runs = options.replicate(f"designs warning {coefficient} {p}", trial, 300)
         yield {
             "autocorrelation": coefficient,
             "p": p,

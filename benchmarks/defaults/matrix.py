@@ -86,7 +86,7 @@ def two_samples(options: Options) -> Iterator[Row]:
         ("size, n = 10, p = 50, q = 200", (10, 50, 200), 0, 200),
         ("power, n = 10, p = 50, q = 200", (10, 50, 200), 5, 50),
         ("size, n = 10 and 40, p = 20, q = 80", ((10, 40), 20, 80), 0, 200),
-        ("size, n = 10 and 25, p = 20, q = 80 and 20", ((10, 25), 20, (80, 20)), 0, 200),
+        ("size, n = 10 and 25, p = 20, q = 80 and 20", ((10, 25), 20, (80, 20)), 0, 600),
     ]:
         draw = _model(make_matrix_correlation, *sizes, n_pairs=n_pairs)
         yield _rates(options, label, draw, tests, times)
@@ -97,9 +97,9 @@ def two_samples(options: Options) -> Iterator[Row]:
     eeg = _load(options, "eeg_alcoholism_subjects")["X"]
     portfolios = _load(options, "fama_french_10x10")["X"]
     for label, data, sizes, times in [
-        ("size, EEG subjects split 30 and 31", eeg, (30, 31), 300),
-        ("size, EEG subjects split 15 and 46", eeg, (15, 46), 150),
-        ("size, Fama-French months split 20 and 80", portfolios, (20, 80), 300),
+        ("size, EEG subjects split 30 and 31", eeg, (30, 31), 800),
+        ("size, EEG subjects split 15 and 46", eeg, (15, 46), 400),
+        ("size, Fama-French months split 20 and 80", portfolios, (20, 80), 800),
     ]:
         yield _rates(options, label, partial(split, data, sizes), tests, times)
 
@@ -112,7 +112,7 @@ def trials(options: Options) -> Iterator[Row]:
     def draw(first: int, grouped: bool, rng: np.random.Generator) -> Any:
         return X, (rng.permutation(20) < first)[subjects], subjects if grouped else None
 
-    for first, grouped, times in [(10, True, 200), (6, True, 200), (10, False, 30)]:
+    for first, grouped, times in [(10, True, 600), (6, True, 600), (10, False, 30)]:
         label = f"size, {first} and {20 - first} subjects, {'with' if grouped else 'no'} `groups`"
         tests = {"default": MatrixCorrelationTest(**QUICK)}
         yield _rates(options, label, partial(draw, first, grouped), tests, times)

@@ -78,7 +78,7 @@ def rules(options):
 
 
 def subgroups(options):
-    """Five groups of 20 variables and the ten blocks between: 300 replications of 199 permutations.
+    """Five groups of 20 variables and the ten blocks between: 1,500 runs of 199 permutations.
 
     The first group is negated in one sample, which changes its four blocks with the others.
     """
@@ -99,7 +99,7 @@ def subgroups(options):
                 "power": table["reject"][changed].mean(),
             }
 
-        results = options.replicate(f"subgroups, {name}", trial, 300)
+        results = options.replicate(f"subgroups, {name}", trial, 1500)
         yield {"data": name} | {column: percent(results[column]) for column in results}
 
 

@@ -7,7 +7,7 @@ from covhyp import CorrelationEqualityTest, CorrelationStructureTest
 from covhyp.datasets import make_correlation_groups, make_correlation_structure
 
 LIMIT = {"calibration": "asymptotic", "support": None}
-REPLICATIONS = 300
+REPLICATIONS = 1000
 
 
 def _compare(options, name, trial, published):

@@ -41,7 +41,7 @@ def scenarios(options):
                 joint = {"tippett": float(smallest_of(pvalues.min(), 3)), "cauchy": test.pvalue_}
                 return pvalues.to_dict() | joint
 
-            found = options.replicate(f"zou {scenario} {alternative}", trial, 250)
+            found = options.replicate(f"zou {scenario} {alternative}", trial, 1000)
             figures = zip(COLUMNS, published[alternative], strict=True)
             yield {"scenario": scenario, "truth": "alternative" if alternative else "null"} | {
                 name: f"{rejected(found[name])} ({figure})" for name, figure in figures

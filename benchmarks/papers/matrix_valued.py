@@ -89,19 +89,19 @@ def two_samples(options: Options) -> Iterator[Row]:
     """Tables 4, 6, and with t3 8, 9 and 15: percent rejected, with the paper's in brackets."""
     small = (10, 50, 50)
     blocks = {
-        small: (200, (2.1, 0.3, 0.9, 100), (91.0, 70.4, 75.4, 100)),
-        (10, 50, 200): (50, (2.8, 0.0, 3.1, 100), (91.2, 1.6, 57.9, 100)),
+        small: (500, (2.1, 0.3, 0.9, 100), (91.0, 70.4, 75.4, 100)),
+        (10, 50, 200): (200, (2.8, 0.0, 3.1, 100), (91.2, 1.6, 57.9, 100)),
     }
     tables: dict[int, tuple[str, str, Any]] = {
         4: ("block", "normal", blocks),
         6: (
             "autoregressive",
             "normal",
-            {small: (60, (3.4, 1.3, 1.9, 100), (77.1, 51.7, 56.5, 100))},
+            {small: (300, (3.4, 1.3, 1.9, 100), (77.1, 51.7, 56.5, 100))},
         ),
-        8: ("block", "t3", {small: (60, (1.0, 0.5, 1.3, 100), (52.7, 36.9, 41.2, None))}),
-        9: ("autoregressive", "t3", {small: (60, (1.6, 0.4, 1.7, 100), (93.9, 87.7, 90.5, None))}),
-        15: ("block", "t3", {(20, 30, 200): (20, (2.4, 0.0, 5.4, 100), (91.3, 14.5, 74.8, 100))}),
+        8: ("block", "t3", {small: (300, (1.0, 0.5, 1.3, 100), (52.7, 36.9, 41.2, None))}),
+        9: ("autoregressive", "t3", {small: (300, (1.6, 0.4, 1.7, 100), (93.9, 87.7, 90.5, None))}),
+        15: ("block", "t3", {(20, 30, 200): (100, (2.4, 0.0, 5.4, 100), (91.3, 14.5, 74.8, 100))}),
     }
     for table, (kind, distribution, printed) in tables.items():
         model = partial(make_matrix_correlation, model=kind, distribution=distribution)
@@ -122,7 +122,7 @@ def support(options: Options) -> Iterator[Row]:
         (14, (50, 50, 50), fixed, (51.3, 49.3, 52.9, 22.1)),
     ]:
         labels = {"table": table, "n, p, q": str(shape)[1:-1]}
-        yield _row(options, labels, partial(model, *shape), printed, 20, True)
+        yield _row(options, labels, partial(model, *shape), printed, 100, True)
 
 
 def _oracle_rejects(truth: Bunch, rng: np.random.Generator) -> dict[str, float]:
@@ -137,9 +137,9 @@ def other_readings(options: Options) -> Iterator[Row]:
         make_matrix_correlation, n_pairs=25, signal=5, perturb="covariance", variances=1
     )
     for table, change, model, printed, times in [
-        (4, "signal 2 to 4", weaker, (91.0, 70.4, 75.4, 100), 100),
-        (12, "unit variances", equal, (91.0, 90.1, 89.5, 27.4), 20),
-        (13, "unit variances", partial(equal, distribution="t3"), (70.4, 74.3, 74.1, 24.4), 20),
+        (4, "signal 2 to 4", weaker, (91.0, 70.4, 75.4, 100), 300),
+        (12, "unit variances", equal, (91.0, 90.1, 89.5, 27.4), 100),
+        (13, "unit variances", partial(equal, distribution="t3"), (70.4, 74.3, 74.1, 24.4), 100),
     ]:
         yield _row(options, {"table": table, "change": change}, model, printed, times, table > 4)
     powers = []

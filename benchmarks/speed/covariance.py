@@ -1,11 +1,11 @@
 """The two-sample tests: cost in matrix products, memory, growth, and the gain from two cores."""
 
-import importlib.util
 import time
 import warnings
 
 import numpy as np
 
+from benchmarks import peers
 from benchmarks.harness import cpu_seconds
 from benchmarks.speed._process import measure
 from covhyp import (
@@ -23,23 +23,12 @@ def _data(n=100, p=2000):
     return np.random.default_rng(0).standard_normal((2, n, p))
 
 
-def _peers(X, Y):
-    if importlib.util.find_spec("covtest") is None:
-        return {}
-    from covtest.methods import hypothesis_two_sample as peer
-
-    return {
-        "max": lambda: peer.cai_2013_two_sample(X, Y),
-        "resampled": lambda count: peer.chang2016(X, Y, J=count),
-    }
-
-
 def cost(options):
     """Processor time in U, one float64 product Z'Z of the pooled data: n = 100 + 100, p = 2,000."""
     X, Y = _data()
     pooled = np.vstack([X, Y])
     copy = pooled.copy()  # with the same array on both sides, BLAS would use the symmetry
-    peers = _peers(X, Y)
+    peer = peers.functions()
 
     def in_units(job, repeats=5):
         return cpu_seconds(job, repeats) / cpu_seconds(lambda: pooled.T @ copy)
@@ -50,10 +39,10 @@ def cost(options):
     def per_resample(test, *samples):
         return in_units(fit(test, *samples), 1) / test.n_resamples
 
-    peer_max = f"{in_units(peers['max']):.1f}" if peers else "not installed"
-    peer_resampled = "not installed"
-    if peers:
-        few, many = (in_units(lambda n=n: peers["resampled"](n), 1) for n in (2, 12))
+    peer_max = peer_resampled = "not installed"
+    if peer:
+        peer_max = f"{in_units(lambda: peer['max'](X, Y)):.1f}"
+        few, many = (in_units(lambda n=n: peer["multiplier"](X, Y, J=n), 1) for n in (2, 12))
         peer_resampled = f"{(many - few) / 10:.1f} (maximum alone)"
     default = AdaptiveCovarianceTest(random_state=0)
     rows = [
@@ -65,32 +54,44 @@ def cost(options):
         ("the same with 60 + 140 rows", per_resample(default, pooled[:60], pooled[60:]), "", ""),
         ("default correlation test, per resample", per_resample(CorrelationEqualityTest()), 1, ""),
     ]
-    for job, units, target, peer in rows:
-        yield {"job": job, "covhyp": f"{units:.2f}", "target": target, "scikit-covtest": peer}
+    for job, units, target, other in rows:
+        yield {"job": job, "covhyp": f"{units:.2f}", "target": target, "scikit-covtest": other}
+
+
+def _measure(test, n, p):
+    return measure(f"X, Y = numpy.random.default_rng(0).standard_normal((2, {n}, {p}))", test)
 
 
 def growth(options):
-    """Time relative to the first row, and the peak memory of the whole process."""
+    """The default test with 64 resamples: time relative to the first row, and peak memory."""
     default = "AdaptiveCovarianceTest(n_resamples=64, random_state=0)"
-    limit = "AdaptiveCovarianceTest(calibration='asymptotic', support=None)"
     first = None
-    for name, test, n, p in [
-        ("default, 64 resamples", default, 100, 2000),
-        ("default, 64 resamples", default, 1000, 2000),
-        ("default, 64 resamples", default, 100, 20_000),
-        ("default, 64 resamples", default, 100_000, 50),
-        ("asymptotic, no support", limit, 100, 100_000),
-    ]:
-        run = measure(f"X, Y = numpy.random.default_rng(0).standard_normal((2, {n}, {p}))", test)
+    for n, p in [(100, 2000), (1000, 2000), (100, 20_000), (100_000, 50)]:
+        run = _measure(default, n, p)
         seconds, peak = run["cpu"], run["peak"]
         first = first or seconds
         yield {
-            "test": name,
             "n": f"{n:,} + {n:,}",
             "p": f"{p:,}",
             "relative time": f"{seconds / first:.1f}",
             "relative n p²": f"{n * p**2 / 4e8:,.1f}",
             "peak MB": f"{peak / 1e6:,.0f}",
+        }
+
+
+def largest(options):
+    """The peak memory of the whole process, with n = 100 + 100. This takes half an hour."""
+    for settings, p in [
+        ("random_state=0", 20_000),
+        ("calibration='asymptotic'", 100_000),
+        ("calibration='asymptotic', support=None", 100_000),
+    ]:
+        run = _measure(f"AdaptiveCovarianceTest({settings})", 100, p)
+        yield {
+            "settings": f"`{settings}`",
+            "p": f"{p:,}",
+            "processor minutes": f"{run['cpu'] / 60:.1f}",
+            "peak MB": f"{run['peak'] / 1e6:,.0f}",
         }
 
 
@@ -123,4 +124,4 @@ def step_down(options):
     }
 
 
-TABLES = [cost, growth, cores, step_down]
+TABLES = [cost, growth, largest, cores, step_down]

@@ -15,9 +15,8 @@ X, Y = (genes[patients["group"] == group] for group in ("BCR/ABL", "NEG"))
 
 
 def _row(options, name, setup, n_jobs, count=0):
-    (
-        options.data / "all_leukemia.csv.gz"
-    ).stat()  # the harness skips a table whose data are missing
+    # The harness skips a table whose data are missing.
+    (options.data / "all_leukemia.csv.gz").stat()
     test = f"AdaptiveCovarianceTest(random_state=0, n_jobs={n_jobs})"
     run = measure(setup.format(data=str(options.data), count=count), test)
     return {
