@@ -67,7 +67,7 @@ def weather_residuals(folder, n_harmonics=2):
 
 
 def weather(options):
-    """Section 6: 35 stations and 365 days. The bootstrap has 99 resamples."""
+    """Section 6: 35 stations and 365 days."""
     residuals, lag = weather_residuals(options.data), toeplitz(np.arange(365.0))
     off = 1.0 * (lag > 0)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -80,16 +80,12 @@ def weather(options):
         rows = []
         for name, structure, published in hypotheses:
             limit = CorrelationStructureTest(structure, "ratio", **LIMIT).fit(residuals)
-            default = CorrelationStructureTest(structure, n_resamples=99, random_state=0)
-            default.fit(residuals)
             rows.append(
                 {
                     "structure": name,
                     "ratio z, paper": published,
                     "ratio z": f"{limit.statistic_:.2f}",
                     "its p-value": f"{limit.pvalue_:.2g}",
-                    "default p-value": default.pvalue_,
-                    "pairs selected": len(default.edges_),
                 }
             )
     return rows
