@@ -162,9 +162,9 @@ def separability(options: Options) -> Iterator[Row]:
         return (X + noise * rng.standard_normal(shape),)
 
     tests = {
-        "default": SeparabilityTest(n_resamples=99),
-        "corrected limit": SeparabilityTest(calibration="asymptotic"),
-        "as printed": SeparabilityTest(**PRINTED),
+        "default": SeparabilityTest(**QUICK),
+        "corrected limit": SeparabilityTest(calibration="asymptotic", **QUICK),
+        "as printed": SeparabilityTest(**PRINTED, **QUICK),
     }
     for measure, shape, distribution, noise, times in [
         ("size", (100, 7, 10), "normal", 0, 400),
@@ -174,6 +174,26 @@ def separability(options: Options) -> Iterator[Row]:
     ]:
         label = f"{measure}, {distribution}, {' x '.join(map(str, shape))}"
         yield _rates(options, label, partial(draw, shape, distribution, noise), tests, times)
+
+
+def separability_support(options: Options) -> Iterator[Row]:
+    """SeparabilityTest: percent of separable data sets with any pair selected."""
+
+    def trial(shape: Any, distribution: str, rng: np.random.Generator) -> dict[str, float]:
+        factors = (toeplitz(0.7 ** np.arange(size)) for size in shape[1:])
+        X = make_separable(shape[0], *factors, distribution=distribution, random_state=rng)
+        test = SeparabilityTest(n_resamples=99, random_state=rng).fit(X)
+        return {rule: not test.get_edges(rule).empty for rule in ("fdr", "fwer")}
+
+    for shape, distribution in [
+        ((100, 7, 10), "normal"),
+        ((25, 30, 40), "normal"),
+        ((60, 15, 10), "gamma"),
+        ((60, 15, 10), "multivariate-t6"),
+    ]:
+        label = f"{distribution}, {' x '.join(map(str, shape))}"
+        runs = options.replicate(f"matrix pairs {label}", partial(trial, shape, distribution), 600)
+        yield {"data": label} | {rule: percent(runs[rule]) for rule in runs}
 
 
 def applications(options: Options) -> Iterator[Row]:
@@ -207,4 +227,13 @@ def applications(options: Options) -> Iterator[Row]:
         }
 
 
-TABLES = [one_sample, two_samples, trials, statistics, support, separability, applications]
+TABLES = [
+    one_sample,
+    two_samples,
+    trials,
+    statistics,
+    support,
+    separability,
+    separability_support,
+    applications,
+]

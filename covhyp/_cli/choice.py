@@ -128,5 +128,5 @@ def _matrix_test(args: Namespace, sample: Sample) -> BaseCovTest:
             "and --precision does not apply."
         )
     if args.structure == "separable":
-        return SeparabilityTest()
+        return SeparabilityTest(**names)
     return MatrixDiagonalTest(**names)

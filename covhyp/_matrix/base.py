@@ -6,7 +6,6 @@ import numpy as np
 from sklearn.utils import Tags
 
 from covhyp._base import diagnostics
-from covhyp._base.base import BaseCovTest
 from covhyp._base.entry_test import EntryTest
 from covhyp._base.messages import listing, warn
 from covhyp._base.parameters import check_choice, estimator
@@ -29,9 +28,12 @@ _STATISTIC_NAMES = {"max": "M", "frobenius": "mean M", "threshold": "V", "adapti
 
 
 @estimator
-class MatrixTest(BaseCovTest):
-    """A test whose observations are matrices."""
+class MatrixTest(EntryTest):
+    """A test whose observations are matrices, and whose support is pairs of rows or columns."""
 
+    axis: str = "rows"
+    row_names: Any = None
+    column_names: Any = None
     matrix_shape: tuple[int, int] | None = None
     assume_centered: bool = False
     correction: bool = True
@@ -40,10 +42,11 @@ class MatrixTest(BaseCovTest):
 
     @property
     def _transposed(self) -> bool:
-        return False
+        return self.axis == "columns"
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_choice("axis", self.axis, ("rows", "columns"))
         check_matrix_shape(self.matrix_shape)
         for name in ("assume_centered", "correction"):
             check_choice(name, getattr(self, name), (False, True, np.False_, np.True_))
@@ -58,6 +61,21 @@ class MatrixTest(BaseCovTest):
             transpose=self._transposed,
             compare=self._compares_groups,
         )
+
+    def _entry_names(self, sample: Sample) -> Names:
+        p = self._stacks(sample.blocks)[0].shape[1]
+        label = "column_names" if self._transposed else "row_names"
+        if (given := getattr(self, label)) is None:
+            named = sample.blocks[0].ndim == 3 and sample.columns is not None
+            given = sample.columns if named else [f"x{i}" for i in range(p)]
+        names = list(given) if np.iterable(given) and not isinstance(given, str) else []
+        if not len(set(names)) == len(names) == p:
+            raise ValueError(
+                f"{label} must hold {p} different names, one for each of the {self.axis} of a "
+                f"matrix, but holds {len(set(names))}."
+            )
+        plain = (name.item() if isinstance(name, np.generic) else name for name in names)
+        return np.fromiter(plain, dtype=object, count=p)
 
     def _stacks(self, blocks: Any) -> list[FloatArray]:
         shape = check_matrix_shape(self.matrix_shape)
@@ -91,6 +109,19 @@ class MatrixTest(BaseCovTest):
             if (probe := Sample(tuple(spread))).scale.any():
                 diagnostics.check_row_order(probe)
 
+    def _name_degenerate(self, names: Names, constant: BoolArray, grams: list[FloatArray]) -> None:
+        findings = [f"constant: {listing(names[constant])}"] * bool(constant.any())
+        bounds = ((1 - 1e-12) * np.outer(np.diag(gram), np.diag(gram)) for gram in grams)
+        alike = np.logical_and.reduce([g**2 > b for g, b in zip(grams, bounds, strict=True)])
+        if (copies := alike.sum(axis=1) > 1).any():
+            findings.append(f"identical up to scale and shift: {listing(names[copies])}")
+        if findings:
+            warn(
+                f"Some {self.axis} of the matrices are {'; some are '.join(findings)}. "
+                "Pairs with no defined statistic are left out.",
+                DataWarning,
+            )
+
     def _store(self, sample: Sample, analysis: Analysis) -> None:
         super()._store(sample, analysis)
         order = -1 if self._transposed else 1
@@ -110,18 +141,11 @@ class MatrixTest(BaseCovTest):
 
 
 @estimator
-class WhitenedTest(MatrixTest, EntryTest):
+class WhitenedTest(MatrixTest):
     """A test of the pairs of rows, or columns, after whitening the other side."""
 
-    axis: str = "rows"
     statistic: str = "max"
     covariance_estimator: Any = None
-    row_names: Any = None
-    column_names: Any = None
-
-    @property
-    def _transposed(self) -> bool:
-        return self.axis == "columns"
 
     @property
     def _statistic_name(self) -> str:  # type: ignore[override]
@@ -135,28 +159,12 @@ class WhitenedTest(MatrixTest, EntryTest):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_choice("axis", self.axis, ("rows", "columns"))
         check_choice("statistic", self.statistic, COMPONENTS)
         if self.calibration == "asymptotic" and self.statistic != "max":
             raise ValueError(
                 f"Only statistic='max' has a limit that holds after whitening. For "
                 f"{self.statistic!r}, use calibration='auto'."
             )
-
-    def _entry_names(self, sample: Sample) -> Names:
-        p = self._stacks(sample.blocks)[0].shape[1]
-        label = "column_names" if self._transposed else "row_names"
-        if (given := getattr(self, label)) is None:
-            named = sample.blocks[0].ndim == 3 and sample.columns is not None
-            given = sample.columns if named else [f"x{i}" for i in range(p)]
-        names = list(given) if np.iterable(given) and not isinstance(given, str) else []
-        if not len(set(names)) == len(names) == p:
-            raise ValueError(
-                f"{label} must hold {p} different names, one for each of the {self.axis} of a "
-                f"matrix, but holds {len(set(names))}."
-            )
-        plain = (name.item() if isinstance(name, np.generic) else name for name in names)
-        return np.fromiter(plain, dtype=object, count=p)
 
     def _groups(self, sample: Sample) -> list[Group]:
         stacks = self._matrices(sample)
@@ -209,16 +217,3 @@ class WhitenedTest(MatrixTest, EntryTest):
             f"calibration={self._calibrations[0]!r}.",
             CalibrationWarning,
         )
-
-    def _name_degenerate(self, names: Names, constant: BoolArray, grams: list[FloatArray]) -> None:
-        findings = [f"constant: {listing(names[constant])}"] * bool(constant.any())
-        bounds = ((1 - 1e-12) * np.outer(np.diag(gram), np.diag(gram)) for gram in grams)
-        alike = np.logical_and.reduce([g**2 > b for g, b in zip(grams, bounds, strict=True)])
-        if (copies := alike.sum(axis=1) > 1).any():
-            findings.append(f"identical up to scale and shift: {listing(names[copies])}")
-        if findings:
-            warn(
-                f"Some {self.axis} of the matrices are {'; some are '.join(findings)}. "
-                "Pairs with no defined statistic are left out.",
-                DataWarning,
-            )

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from covhyp._core.engine import Streams
-from covhyp._core.experiment import Draws
 from covhyp._core.types import FloatArray, IntArray
 from covhyp._matrix.whitening import inverse_root
 
@@ -96,26 +94,10 @@ class Projections:
         )
 
 
-def statistic(sums: FloatArray) -> Draws:
-    """From sums of terms, (n_draws, all components)."""
-    return Draws(statistics={"separability": np.square(sums).sum(axis=1)})
-
-
-@dataclass(frozen=True)
-class SignedTerms:
-    """Gives each independent unit's terms a random sign."""
-
-    terms: FloatArray
-    batch_size: int = 64
-
-    @classmethod
-    def of(cls, projections: Projections, units: list[IntArray]) -> "SignedTerms":
-        terms = np.array([projections.terms[unit].sum(axis=0) for unit in units])
-        # The terms are skewed, so a small sample tends to understate their variance just when
-        # their sum is far out. The variance under an elliptical law is steadier: it is a floor.
-        floor, variance = terms.shape[1] * max(projections.kurtosis, 1.0), np.vdot(terms, terms)
-        return cls(terms * np.sqrt(floor / variance) if 0 < variance < floor else terms)
-
-    def draw(self, streams: Streams) -> Draws:
-        signs = np.array([rng.random(len(self.terms)) < 0.5 for rng in streams]) * 2.0 - 1
-        return statistic(signs @ self.terms)
+def floored_terms(projections: Projections, units: list[IntArray]) -> FloatArray:
+    """Each independent unit's terms, for a null distribution that gives them random signs."""
+    terms = np.array([projections.terms[unit].sum(axis=0) for unit in units])
+    # The terms are skewed, so a small sample tends to understate their variance just when
+    # their sum is far out. The variance under an elliptical law is steadier: it is a floor.
+    floor, variance = terms.shape[1] * max(projections.kurtosis, 1.0), np.vdot(terms, terms)
+    return terms * np.sqrt(floor / variance) if 0 < variance < floor else terms

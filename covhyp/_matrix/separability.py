@@ -1,5 +1,6 @@
 """The test that the covariance of matrix-valued observations is a Kronecker product."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -8,12 +9,35 @@ from scipy import special
 from covhyp._base.messages import warn
 from covhyp._base.parameters import check_integer, estimator
 from covhyp._base.sample import Sample
-from covhyp._core.experiment import Experiment
+from covhyp._core.engine import Streams
+from covhyp._core.entries import Entries
+from covhyp._core.experiment import Draws, Experiment
 from covhyp._core.memory import require_memory
+from covhyp._core.tiles import batch_size
+from covhyp._core.types import FloatArray, IntArray
 from covhyp._matrix.base import MatrixTest
-from covhyp._matrix.projections import Projections, Side, SignedTerms, statistic
+from covhyp._matrix.interaction import Interactions
+from covhyp._matrix.projections import Projections, Side, floored_terms
 from covhyp._matrix.whitening import deal_folds
 from covhyp.exceptions import CalibrationWarning
+
+
+@dataclass(frozen=True)
+class _SignedTerms:
+    """Gives each independent unit's terms a random sign."""
+
+    terms: FloatArray
+    interactions: Interactions | None
+    batch_size: int
+
+    def draw(self, streams: Streams) -> Draws:
+        signs = np.array([rng.random(len(self.terms)) < 0.5 for rng in streams]) * 2.0 - 1
+        entries = None if self.interactions is None else self.interactions.signed(signs)
+        return _draws(signs @ self.terms, entries)
+
+
+def _draws(sums: FloatArray, entries: Entries | None) -> Draws:
+    return Draws(entries, {"separability": np.square(sums).sum(axis=1)})
 
 
 @estimator
@@ -26,6 +50,9 @@ class SeparabilityTest(MatrixTest):
     covariance matrix is never formed. `fit` takes an array (n, p, q), a list of matrices, or flat
     rows with `matrix_shape`. See `BaseCovTest` for the other attributes.
 
+    The support holds the pairs of rows whose covariance along the leading eigenvector of the
+    columns is not what separability implies.
+
     Parameters
     ----------
     n_components : int or (int, int), default=2
@@ -37,6 +64,10 @@ class SeparabilityTest(MatrixTest):
     correction : bool, default=True
         Whether each fifth of the data is projected on eigenvectors estimated from the rest. False
         gives the paper's statistic, which rejects too often unless n is large against p and q.
+    axis : {"rows", "columns"}, default="rows"
+        The side whose pairs make the support. The p-value does not depend on it.
+    row_names, column_names : sequence, default=None
+        Names for `edges_`; only those of `axis` are used.
     assume_centered : bool, default=False
         Whether the mean matrix is known to be zero.
     matrix_shape : (int, int), default=None
@@ -88,9 +119,9 @@ class SeparabilityTest(MatrixTest):
         for count in self._counts():
             check_integer("n_components", count, 1)
 
-    def _experiment(self, sample: Sample, calibration: str) -> Experiment:
-        (matrices,), (units,) = self._matrices(sample), self._units(sample)
-        n, p, q = matrices.shape
+    def _sides(self, matrices: FloatArray, units: list[IntArray]) -> tuple[Side, Side]:
+        """The directions of the side that `axis` names, and of the other."""
+        _, p, q = matrices.shape
         require_memory(
             40 * max(p, q) ** 2,
             f"Testing {p:,} x {q:,} matrices",
@@ -98,19 +129,39 @@ class SeparabilityTest(MatrixTest):
         )
         if len(units) < self._min_rows:
             raise ValueError(f"SeparabilityTest needs at least 4 subjects, but got {len(units)}.")
-        centred = not self.assume_centered
         folds = deal_folds(units, np.square(matrices).sum(axis=(1, 2))) if self.correction else None
+        counts = self._counts()[:: -1 if self._transposed else 1]
         rows, columns = (
-            Side.of(side, count, folds, centred)
-            for side, count in zip((matrices, matrices.mT), self._counts(), strict=True)
+            Side.of(side, count, folds, not self.assume_centered)
+            for side, count in zip((matrices, matrices.mT), counts, strict=True)
         )
         if 0 in (rows.directions.size, columns.directions.size):
             raise ValueError(
                 "Separability can fail only if the matrices vary in at least 2 independent rows "
                 f"and 2 independent columns; these {p} x {q} matrices do not."
             )
-        found = Projections.of(matrices, rows, columns, n - (centred and self.correction))
-        self.departures_ = found.departures
+        return rows, columns
+
+    def _interactions(
+        self, matrices: FloatArray, columns: Side, units: list[IntArray]
+    ) -> Interactions:
+        require_memory(
+            8 * (len(units) + 12) * matrices.shape[1] ** 2,
+            "Keeping each observation's products for the support",
+            "Set support=None, or take the shorter side as axis.",
+        )
+        return Interactions.of(matrices, columns, units)
+
+    def _entries(self, sample: Sample) -> Entries:
+        (matrices,), (units,) = self._matrices(sample), self._units(sample)
+        return self._interactions(matrices, self._sides(matrices, units)[1], units).observed
+
+    def _experiment(self, sample: Sample, calibration: str) -> Experiment:
+        (matrices,), (units,) = self._matrices(sample), self._units(sample)
+        names, (rows, columns) = self._entry_names(sample), self._sides(matrices, units)
+        spent = self.correction and not self.assume_centered
+        found = Projections.of(matrices, rows, columns, len(matrices) - spent)
+        self.departures_ = found.departures.T if self._transposed else found.departures
         if calibration == "asymptotic" and found.kurtosis > 1.15:
             warn(
                 "The asymptotic p-value assumes Gaussian data, but the observations differ widely "
@@ -123,9 +174,15 @@ class SeparabilityTest(MatrixTest):
                 "few patterns of signs. For Gaussian data, use calibration='asymptotic'.",
                 CalibrationWarning,
             )
+        pairs = entries = None
+        if self._wants_support():
+            pairs = self._interactions(matrices, columns, units)
+            entries, gram = pairs.observed, pairs.observed.estimates(slice(None), slice(None))[1]
+            self._name_degenerate(names, gram.diagonal() == 0, [gram])
+        null = _SignedTerms(floored_terms(found, units), pairs, batch_size(1, names.size))
         return Experiment(
-            statistic(np.sum(found.terms, axis=0, keepdims=True)),
+            _draws(np.sum(found.terms, axis=0, keepdims=True), entries),
             ("separability",),
-            SignedTerms.of(found, units) if calibration == "multiplier" else None,
+            null if calibration == "multiplier" else None,
             limits={"separability": partial(special.chdtrc, found.departures.size)},
         )
