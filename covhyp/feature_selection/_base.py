@@ -69,6 +69,8 @@ class SupportTransformer(MetaEstimatorMixin, BaseEstimator):
     def get_metadata_routing(self) -> MetadataRouter:
         """Route what is passed to `fit` to the test."""
         mapping = MethodMapping().add(caller="fit", callee="fit")
+        # Before scikit-learn 1.9, a Pipeline would otherwise drop `groups` without a word.
+        mapping.add(caller="fit_transform", callee="fit")
         return MetadataRouter(owner=type(self).__name__).add(
             test=self._test(), method_mapping=mapping
         )
