@@ -218,6 +218,7 @@ def subjects(options: Options) -> Iterator[Row]:
         ("paired", (40, 40), 100, "adaptive", 400),
         ("paired", (30, 30), 2000, "Frobenius", 400),
         ("paired", (40, 40), 100, "correlation", 400),
+        ("paired", (40, 40), 100, "Spearman", 400),
         ("half paired", (30, 50), 100, "adaptive", 400),
         ("clusters of 2 to 6", (10, 10), 100, "adaptive", 400),
         ("clusters of 2 to 6", (10, 10), 2000, "Frobenius", 400),

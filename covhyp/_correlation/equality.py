@@ -193,10 +193,8 @@ class CorrelationEqualityTest(CorrelationTest):
         if sample.subjects is None:
             pool: Pool = AlignedRanks(centred) if ranks else AlignedValues(centred)
         else:
-            pool, most = (
-                SubjectValues(centred, sample.subjects, ranks),
-                min(most, 2**20 // n**2 + 1),
-            )
+            pool = SubjectValues(centred, sample.subjects)
+            most = min(most, 2**20 // n**2 + 1)
         return PermutationNull(
             PermutedCorrelations(statistics, pool, subjects=sample.subjects),
             Relabeller(sample.sizes, sample.subjects),

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 
 from covhyp._core.permutation import pool, subject_signs
 from covhyp._core.products import reciprocal
@@ -18,16 +17,16 @@ class SubjectValues:
 
     Standardising makes the groups' means and variances agree exactly. Permuted subjects would then
     differ less than the observed groups do, by a share of one over their number in every entry.
+    Ranks are pooled as values: ranking clusters anew would make the test reject too often.
     """
 
-    def __init__(self, centred: Sequence[FloatArray], subjects: IntArray, ranks: bool) -> None:
+    def __init__(self, centred: Sequence[FloatArray], subjects: IntArray) -> None:
         parts, signs = subject_signs(centred, subjects, seed=1)
         blocks = [_rescaled(*group, signs) for group in zip(centred, parts, strict=True)]
-        self._variables, self._ranks = np.ascontiguousarray(pool(blocks, subjects).T), ranks
+        self._variables = np.ascontiguousarray(pool(blocks, subjects).T)
 
     def take(self, members: IntArray) -> FloatArray:
-        values = np.take(self._variables, members, axis=1).swapaxes(0, 1)
-        return stats.rankdata(values, axis=-1) / members.shape[1] if self._ranks else values
+        return np.take(self._variables, members, axis=1).swapaxes(0, 1)
 
 
 def _rescaled(block: FloatArray, subjects: IntArray, signs: IntArray) -> FloatArray:
