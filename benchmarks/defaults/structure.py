@@ -154,7 +154,7 @@ def precision(options):
         lags = LAGS[:p, :p]
         cases = [
             (f"size, AR(0.6), {kind}", _simulated(0.6**lags, n, kind), Banded(1), times)
-            for kind, times in [("normal", 800), ("gamma", 300), ("multivariate-t8", 300)]
+            for kind, times in [("normal", 1000), ("gamma", 1000), ("multivariate-t8", 1000)]
         ]
         halves = BlockDiagonal(np.arange(p) < p // 2)
         cases += [

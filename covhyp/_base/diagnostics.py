@@ -93,7 +93,9 @@ def find_concerns(sample: Sample, concerns: Collection[str]) -> list[str]:
     """
     sizes, p = sample.sizes, int(np.count_nonzero(sample.scale))
     probe = probe_rows(sample)
-    shared, kurtosis, radial = np.average([_shape(z) for z in probe], axis=0, weights=sizes)
+    shapes = np.array([_shape(z) for z in probe])
+    shared, kurtosis, _ = np.average(shapes, axis=0, weights=sizes)
+    radial = shapes[:, 2].max()  # one such group is enough to break a limit
     findings = {
         "dimension": (p < 10, f"there are only {p} variables"),
         "size": (min(sizes) < 30, f"a sample has only {min(sizes)} rows"),

@@ -17,6 +17,11 @@ from covhyp._covariance_equality.models import PermutedStatistics, Statistics
 from covhyp._covariance_equality.tails import smaller_has_heavier_tails
 
 
+def tail_concerns(sample: Sample) -> list[str]:
+    """The difference in shape that makes a permuted classical statistic reject too often."""
+    return ["the smaller group has heavier tails"] * smaller_has_heavier_tails(probe_rows(sample))
+
+
 @dataclass(frozen=True)
 class OfRows:
     """A statistic of each group's centred rows (n_draws, n, p), under any assignment."""
@@ -57,8 +62,7 @@ class GroupTest(ClassicalTest):
         observed = Draws(self._entries(sample) if support else None, {STATISTIC: value})
         if permuted is None:
             return self._calibrated(observed, None)
-        if smaller_has_heavier_tails(probe_rows(sample)):
-            self._warn_of(["the smaller group has heavier tails"], "Use AdaptiveCovarianceTest.")
+        self._warn_of(tail_concerns(sample), "Use AdaptiveCovarianceTest.")
         entries = None
         if support:
             statistics = Statistics(sample.scale, entries=True, frobenius=False)

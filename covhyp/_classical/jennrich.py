@@ -9,6 +9,7 @@ from covhyp._base.parameters import estimator
 from covhyp._base.sample import Sample
 from covhyp._classical import determinants
 from covhyp._classical.base import STATISTIC, ClassicalTest
+from covhyp._classical.groups import tail_concerns
 from covhyp._core.experiment import Draws, Experiment
 from covhyp._core.permutation import PermutationNull, Relabeller
 from covhyp._core.products import reciprocal
@@ -113,13 +114,12 @@ class JennrichTest(ClassicalTest):
         if calibration == "asymptotic":
             self._warn_of(determinants.limit_concerns([block[:, kept] for block in blocks]))
             return self._calibrated(observed, None)
-        self._warn_of(
-            determinants.subject_concerns(sample, kept.size), "Use CorrelationEqualityTest."
-        )
+        concerns = determinants.subject_concerns(sample, kept.size) + tail_concerns(sample)
+        self._warn_of(concerns, "Use CorrelationEqualityTest.")
         if sample.subjects is None:
             pool: Pool = AlignedValues(blocks)
         else:
-            pool = SubjectValues(blocks, sample.subjects, ranks=False)
+            pool = SubjectValues(blocks, sample.subjects)
         null = PermutationNull(
             PermutedCorrelations(model, pool),
             Relabeller(sample.sizes, sample.subjects),

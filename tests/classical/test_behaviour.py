@@ -237,3 +237,18 @@ def test_half_sampling_needs_eight_rows():
 def test_few_subjects_per_variable_give_a_warning(cls):
     with pytest.warns(CalibrationWarning, match="only 8 subjects for 5 variables"):
         cls(n_resamples=19).fit(*samples(), groups=np.arange(80) // 5)
+
+
+@pytest.mark.parametrize(
+    ("test", "cause"),
+    [
+        (JennrichTest(n_resamples=19), "smaller group has heavier tails"),
+        (SchottTest(calibration="asymptotic"), "whole rows are heavy-tailed"),
+    ],
+)
+def test_heavy_tails_in_one_small_group_are_noticed(test, cause):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(40, 40)), rng.normal(size=(400, 40))
+    test.fit(X, Y)
+    with pytest.warns(CalibrationWarning, match=cause):
+        test.fit(X * np.resize([0.5, 1.4], (40, 1)) * rng.lognormal(0, 0.2, (40, 1)), Y)
