@@ -1,67 +1,31 @@
 """Hypothesis tests for high-dimensional covariance and correlation matrices."""
 
-from covhyp._base.base import BaseCovTest
-from covhyp._base.sample import stack_samples
-from covhyp._classical import (
-    BandednessTest,
-    BartlettTest,
-    BoxMTest,
-    CombinedCovarianceTest,
-    IdentityTest,
-    JennrichTest,
-    MauchlyTest,
-    SchottTest,
-    SphericityTest,
-    SrivastavaYanagiharaTest,
-)
-from covhyp._correlation import CorrelationEqualityTest, CorrelationStructureTest
-from covhyp._covariance_equality import (
-    AdaptiveCovarianceTest,
-    FrobeniusCovarianceTest,
-    MaxCovarianceTest,
-    MultiThresholdTest,
-)
-from covhyp._matrix import MatrixCorrelationTest, MatrixDiagonalTest, SeparabilityTest
-from covhyp._structure import CovarianceStructureTest, PrecisionStructureTest, select_bandwidth
-from covhyp._version import __version__
-from covhyp._workflows import (
-    CalibrationCheck,
-    check_calibration,
-    fit_variable_sets,
-    identify_subgroups,
-)
-from covhyp.exceptions import CalibrationWarning, DataWarning
+import importlib as _importlib
+import typing as _typing
 
-__all__ = [
-    "AdaptiveCovarianceTest",
-    "BandednessTest",
-    "BartlettTest",
-    "BaseCovTest",
-    "BoxMTest",
-    "CalibrationCheck",
-    "CalibrationWarning",
-    "CombinedCovarianceTest",
-    "CorrelationEqualityTest",
-    "CorrelationStructureTest",
-    "CovarianceStructureTest",
-    "DataWarning",
-    "FrobeniusCovarianceTest",
-    "IdentityTest",
-    "JennrichTest",
-    "MatrixCorrelationTest",
-    "MatrixDiagonalTest",
-    "MauchlyTest",
-    "MaxCovarianceTest",
-    "MultiThresholdTest",
-    "PrecisionStructureTest",
-    "SchottTest",
-    "SeparabilityTest",
-    "SphericityTest",
-    "SrivastavaYanagiharaTest",
-    "__version__",
-    "check_calibration",
-    "fit_variable_sets",
-    "identify_subgroups",
-    "select_bandwidth",
-    "stack_samples",
-]
+_MODULES = {
+    "covariance",
+    "datasets",
+    "exceptions",
+    "feature_selection",
+    "plotting",
+    "power",
+    "preprocessing",
+    "structures",
+}
+
+if _typing.TYPE_CHECKING:
+    from covhyp._public import *  # noqa: F403
+else:
+    # Names load on first use, so a worker process starts without scikit-learn and pandas.
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return _importlib.import_module(f"covhyp.{name}")
+        if not name.startswith("_") or name in ("__all__", "__version__"):
+            public = _importlib.import_module("covhyp._public")
+            if name == "__all__" or name in public.__all__:
+                return getattr(public, name)
+        raise AttributeError(f"module 'covhyp' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__getattr__("__all__")})

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import inspect
 import subprocess
 import sys
 from pathlib import Path
@@ -21,7 +22,7 @@ LAYERS = [
     {"_correlation", "_matrix"},
     {"_classical"},
     {"covariance", "preprocessing", "feature_selection", "power", "_workflows"},
-    {"plotting"},
+    {"plotting", "_public"},
     {"_cli"},
     {"__init__", "__main__"},
 ]
@@ -58,7 +59,7 @@ def test_nothing_private_leaks(name):
     module = importlib.import_module(name)
     ours = {
         key
-        for key, value in vars(module).items()
+        for key, value in inspect.getmembers(module)
         if key[0] != "_" and getattr(value, "__module__", "").startswith("covhyp")
     }
     assert ours == {key for key in module.__all__ if key[0] != "_"}
@@ -66,8 +67,24 @@ def test_nothing_private_leaks(name):
     assert all(getattr(module, key).__doc__ for key in ours)
 
 
-def test_no_extra_is_imported_until_needed():
-    modules = ", ".join(f"covhyp.{part}" for part in [*PUBLIC, "_cli"] if part != "plotting")
-    code = f"import sys, {modules}; print(*sys.modules)"
+def loaded_by(modules):
+    code = f"import sys, {', '.join(f'covhyp.{name}' for name in modules)}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=SOURCE.parent, text=True)
-    assert not {"arch", "dask", "distributed", "matplotlib", "openpyxl"} & set(loaded.split())
+    return set(loaded.split())
+
+
+def test_no_extra_is_imported_until_needed():
+    loaded = loaded_by(part for part in [*PUBLIC, "_public", "_cli.run"] if part != "plotting")
+    assert not {"arch", "dask", "distributed", "matplotlib", "openpyxl"} & loaded
+
+
+def test_a_worker_needs_only_the_light_libraries():
+    tasks = ["_core.analysis", "_covariance_equality.models", "_correlation.equality_statistics"]
+    assert not {"pandas", "scipy.stats", "sklearn"} & loaded_by(tasks)
+
+
+def test_public_modules_are_attributes_and_other_names_are_not():
+    assert set(PUBLIC) == covhyp._MODULES
+    assert covhyp.__getattr__("power") is importlib.import_module("covhyp.power")
+    with pytest.raises(AttributeError, match="'BoxTest'"):
+        covhyp.BoxTest  # noqa: B018

@@ -1,4 +1,4 @@
-"""One fit in a fresh interpreter, so that its peak memory is its own (Linux)."""
+"""One fit in a fresh interpreter, so that its peak memory is its own and its workers' (Linux)."""
 
 import json
 import subprocess
@@ -7,17 +7,19 @@ import sys
 from benchmarks.harness import ROOT
 
 _PROGRAM = """
-import json, time, warnings, numpy, covhyp
+import json, multiprocessing, time, warnings, numpy, covhyp
 from pathlib import Path
 warnings.simplefilter("ignore")
 {setup}
+test = covhyp.{test}
 wall, cpu = time.perf_counter(), time.process_time()
-test = covhyp.{test}.fit(X, Y)
-status = dict(line.split(":", 1) for line in open("/proc/self/status"))
+test.fit(X, Y)
+family = ["self", *(worker.pid for worker in multiprocessing.active_children())]
+statuses = [dict(line.split(":", 1) for line in open(f"/proc/{{pid}}/status")) for pid in family]
 print(json.dumps(dict(
     wall=time.perf_counter() - wall,
     cpu=time.process_time() - cpu,
-    peak=int(status["VmHWM"].split()[0]) * 1024,
+    peak=sum(int(status["VmHWM"].split()[0]) * 1024 for status in statuses),
     pvalue=test.pvalue_,
     pairs=len(getattr(test, "edges_", ())),
     summary=test.summary(),

@@ -97,7 +97,7 @@ def largest(options):
 
 def cores(options):
     """Wall time with one job over that with two, on an otherwise idle machine: best of three."""
-    for n, p, count in [(100, 2000, 512), (60, 300, 999), (30, 20, 999)]:
+    for n, p, count in [(100, 2000, 999), (60, 300, 999), (30, 20, 999)]:
         X, Y = _data(n, p)
         times = {1: [], 2: []}
         for n_jobs in (1, 2) * 3:

@@ -10,15 +10,17 @@ from covhyp import structures
 from covhyp._base.base import BaseCovTest
 from covhyp._cli.inputs import read_target
 from covhyp._cli.sample import Record, Sample
-from covhyp._correlation import CorrelationEqualityTest, CorrelationStructureTest
-from covhyp._covariance_equality import (
-    AdaptiveCovarianceTest,
-    FrobeniusCovarianceTest,
-    MaxCovarianceTest,
-    MultiThresholdTest,
-)
-from covhyp._matrix import MatrixCorrelationTest, MatrixDiagonalTest, SeparabilityTest
-from covhyp._structure import CovarianceStructureTest, PrecisionStructureTest
+from covhyp._correlation.equality import CorrelationEqualityTest
+from covhyp._correlation.structure import CorrelationStructureTest
+from covhyp._covariance_equality.adaptive import AdaptiveCovarianceTest
+from covhyp._covariance_equality.frobenius import FrobeniusCovarianceTest
+from covhyp._covariance_equality.maximum import MaxCovarianceTest
+from covhyp._covariance_equality.multi_threshold import MultiThresholdTest
+from covhyp._matrix.correlation import MatrixCorrelationTest
+from covhyp._matrix.diagonal import MatrixDiagonalTest
+from covhyp._matrix.separability import SeparabilityTest
+from covhyp._structure.covariance import CovarianceStructureTest
+from covhyp._structure.precision import PrecisionStructureTest
 from covhyp._tables.text import listing, quote
 
 _COVARIANCE_TESTS = {

@@ -6,7 +6,6 @@ import sys
 from collections.abc import Sequence
 
 from covhyp._cli.options import build_parser, in_options
-from covhyp._cli.run import run
 
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 1, 130, 141
 
@@ -17,7 +16,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names need not fit the locale
     try:
-        run(build_parser().parse_args(argv), argv)
+        arguments = build_parser().parse_args(argv)
+        # This takes seconds, which --help should not wait for and Ctrl-C may cut short.
+        from covhyp._cli.run import run
+
+        run(arguments, argv)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return _fail("interrupted.", INTERRUPTED)

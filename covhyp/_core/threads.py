@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
+import scipy.linalg  # noqa: F401 (SciPy's own BLAS must be loaded before the pools are listed)
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()

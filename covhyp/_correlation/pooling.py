@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-from scipy import stats
+import scipy  # scipy.stats takes a second to load, and only ranks need it
 
 from covhyp._core.products import reciprocal
 from covhyp._core.types import FloatArray, IntArray
@@ -71,7 +71,7 @@ class AlignedRanks:
     """
 
     def __init__(self, blocks: Sequence[FloatArray]) -> None:
-        middles = np.concatenate([(stats.rankdata(b, axis=0) - 0.5) / len(b) for b in blocks])
+        middles = np.concatenate([(scipy.stats.rankdata(b, axis=0) - 0.5) / len(b) for b in blocks])
         self._n_rows, columns = len(middles), np.arange(middles.shape[1])
         self._groups, start = [], 0
         self._labels = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
@@ -83,8 +83,8 @@ class AlignedRanks:
             # Where each pooled midpoint falls among this group's runs of tied values.
             position = middles * len(block)
             slot = position.astype(np.intp)
-            low = stats.rankdata(ordered, "min", axis=0).astype(np.intp)[slot, columns] - 1
-            high = stats.rankdata(ordered, "max", axis=0).astype(np.intp)[slot, columns]
+            low = scipy.stats.rankdata(ordered, "min", axis=0).astype(np.intp)[slot, columns] - 1
+            high = scipy.stats.rankdata(ordered, "max", axis=0).astype(np.intp)[slot, columns]
             share = (position - low) / (high - low)
             ends = (low * columns.size + columns, high * columns.size + columns)
             self._groups.append((order + start, *ends, share))

@@ -152,11 +152,9 @@ def check_calibration(
     trial = _Trial(test, X, rows, units, sizes, None if groups is None else f"{name}groups")
 
     resampler = Resampler(draw_seeds(random_state, n_splits), n_jobs, verbose)
-    with (
-        warnings.catch_warnings(record=True, action="always") as caught,
-        closing(resampler.map(trial, 1)) as results,
-    ):
-        pvalues, selected, calibrations = zip(*results, strict=True)
+    # Should the workers be threads, this puts back the filters that they change.
+    with warnings.catch_warnings(action="ignore"), closing(resampler.map(trial, 1)) as results:
+        pvalues, selected, calibrations, messages = zip(*results, strict=True)
     rejections = int(np.count_nonzero(np.array(pvalues) <= final.alpha))
     interval = stats.binomtest(rejections, n_splits).proportion_ci(confidence_level)
     return CalibrationCheck(
@@ -167,7 +165,7 @@ def check_calibration(
         confidence_interval=(float(interval.low), float(interval.high)),
         confidence_level=confidence_level,
         false_support_rate=None if selected[0] is None else float(np.mean(selected)),
-        warnings=_by_kind([str(warning.message) for warning in caught or ()]),
+        warnings=_by_kind([message for split in messages for message in split]),
         pvalues=np.array(pvalues),
     )
 
@@ -247,7 +245,7 @@ def _units(n_rows: int, rows: IntArray, groups: Any, blocks: Any, n_parts: int) 
 
 @dataclass(frozen=True)
 class _Trial:
-    """One random split: the p-value, whether a pair was selected, and the calibration."""
+    """One random split: its p-value, whether a pair was selected, the calibration, the warnings."""
 
     test: Any
     X: Any
@@ -256,7 +254,7 @@ class _Trial:
     sizes: tuple[int, ...]
     groups_keyword: str | None
 
-    def __call__(self, streams: Streams) -> tuple[float, bool | None, str]:
+    def __call__(self, streams: Streams) -> tuple[float, bool | None, str, list[str]]:
         (rng,) = streams
         parts = self._parts(rng)
         used = parts < len(self.sizes)
@@ -266,13 +264,14 @@ class _Trial:
         test.set_params(**{key: int(rng.integers(2**32)) for key in seeded})
         subjects = {} if self.groups_keyword is None else {self.groups_keyword: self.units[used]}
         try:
-            test.fit(getattr(self.X, "iloc", self.X)[rows], parts[used], **subjects)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                test.fit(getattr(self.X, "iloc", self.X)[rows], parts[used], **subjects)
         except ValueError as error:
             error.add_note(f"This was in a random split of one group into {self.sizes} rows.")
             raise
         final = _final_test(test)[1]
         selected = len(final.edges_) > 0 if hasattr(final, "edges_") else None
-        return final.pvalue_, selected, final.calibration_
+        return final.pvalue_, selected, final.calibration_, [str(item.message) for item in caught]
 
     def _parts(self, rng: np.random.Generator) -> IntArray:
         """Line the units up at random, and cut the line; a unit goes where its middle falls."""

@@ -14,9 +14,10 @@ from covhyp._core.memory import require_memory
 from covhyp._core.products import reciprocal
 from covhyp._core.types import BoolArray, FloatArray
 from covhyp._estimators.base import column_scales, inverse, mean_of, second_moments
-from covhyp._structure import CovarianceStructureTest, PrecisionStructureTest
 from covhyp._structure.base import StructureTest, seeded_clone
+from covhyp._structure.covariance import CovarianceStructureTest
 from covhyp._structure.graphical import fit_graph
+from covhyp._structure.precision import PrecisionStructureTest
 
 
 class SupportCovariance(EmpiricalCovariance):

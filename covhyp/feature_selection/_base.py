@@ -14,7 +14,7 @@ from covhyp._base.messages import warn
 from covhyp._base.parameters import check_integer, estimator
 from covhyp._base.tables import read_table
 from covhyp._base.transformers import check_features, refuse_second_sample
-from covhyp._covariance_equality import AdaptiveCovarianceTest
+from covhyp._covariance_equality.adaptive import AdaptiveCovarianceTest
 from covhyp.exceptions import DataWarning
 
 

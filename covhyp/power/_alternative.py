@@ -7,9 +7,10 @@ import numpy as np
 
 from covhyp._base.base import BaseCovTest
 from covhyp._core.types import FloatArray
-from covhyp._correlation import CorrelationEqualityTest, CorrelationStructureTest
 from covhyp._correlation import power as formulas
+from covhyp._correlation.equality import CorrelationEqualityTest
 from covhyp._correlation.linear_model import linear_form, require_correlation, restrict
+from covhyp._correlation.structure import CorrelationStructureTest
 
 # The distributions that the formulas cover, by the excess kurtosis of their components.
 _KURTOSIS = {"normal": 0.0, "gamma": 1.5}

@@ -1,14 +1,18 @@
 """The calibration check and its plot."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from joblib import parallel_config
 from matplotlib.figure import Figure
 from scipy import signal, stats
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+import covhyp
 from covhyp import BoxMTest, MauchlyTest, SchottTest, check_calibration
 from covhyp.plotting import PValueDisplay
 from tests.helpers import assert_rate
@@ -144,3 +148,13 @@ def test_the_plot_is_the_distribution_function(tmp_path):
         PValueDisplay([0.1, np.nan]).plot(ax)
     with pytest.raises(TypeError, match="from_estimator"):
         PValueDisplay.from_result(LIMIT)
+
+
+def test_warnings_come_back_from_other_processes():
+    X = np.random.default_rng(0).normal(size=(40, 5))
+    test = covhyp.MaxCovarianceTest(calibration="asymptotic")
+    alone = check_calibration(test, X, n_splits=40, random_state=0)
+    with parallel_config(backend="multiprocessing"), warnings.catch_warnings(action="ignore"):
+        together = check_calibration(test, X, n_splits=40, random_state=0, n_jobs=2)
+    assert together.warnings == alone.warnings
+    assert sum(alone.warnings.values()) == 40

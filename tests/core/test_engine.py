@@ -1,5 +1,6 @@
 """The resampling engine: the same numbers everywhere, and a clean stop."""
 
+import os
 import threading
 import tracemalloc
 
@@ -7,17 +8,21 @@ import numpy as np
 import pandas as pd
 import pytest
 from joblib import parallel_config
+from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import covhyp
 from covhyp import AdaptiveCovarianceTest, FrobeniusCovarianceTest, MaxCovarianceTest
-from covhyp._core import engine, memory
+from covhyp._core import dispatch, memory
 from covhyp._core.engine import Resampler
 from covhyp._core.threads import one_blas_thread, stop_if_cancelled
+from covhyp.structures import Banded, CompoundSymmetry, Parametric
 
 
 @pytest.fixture
 def always_parallel(monkeypatch):
-    monkeypatch.setattr(engine, "_SERIAL_SECONDS", 0.0)
+    monkeypatch.setattr(dispatch, "_SERIAL_SECONDS", 0.0)
+    monkeypatch.setattr(dispatch, "_START_SECONDS", 0.0)
 
 
 def fit(**settings):
@@ -49,10 +54,10 @@ def threads_used(n_jobs):
 
 
 def test_workers_run_side_by_side_with_one_blas_thread_each(always_parallel):
-    with threadpool_limits(2):
+    with parallel_config(backend="threading"), threadpool_limits(2):
         assert [blas for _, blas in threads_used(2)] == [1, 1]
         assert {pool["num_threads"] for pool in threadpool_info()} == {2}
-    with parallel_config(n_jobs=2):
+    with parallel_config(backend="threading", n_jobs=2):
         assert len(threads_used(None)) == 2
 
 
@@ -75,9 +80,28 @@ def test_overlapping_limits_leave_blas_as_they_found_it():
 
 
 def test_a_short_run_stays_in_the_calling_thread(monkeypatch):
-    monkeypatch.setattr(engine, "_SERIAL_SECONDS", np.inf)
+    monkeypatch.setattr(dispatch, "_SERIAL_SECONDS", np.inf)
     used = set(Resampler(np.arange(64), 2).map(lambda _: threading.get_ident(), 4))
     assert used == {threading.get_ident()}
+
+
+def test_a_long_run_goes_to_processes_with_one_blas_thread_each(always_parallel):
+    def task(streams):
+        blas = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+        return os.getpid(), max(blas)
+
+    with parallel_config(backend="loky", inner_max_num_threads=2):
+        assert {blas for _, blas in Resampler(np.arange(64), 2).map(task, 16)} == {1}
+    assert os.getpid() not in {pid for pid, _ in Resampler(np.arange(64), 2).map(task, 16)}
+
+
+def test_short_runs_add_up_until_processes_pay(monkeypatch):
+    processes = dispatch._Processes()
+    monkeypatch.setattr(dispatch, "_processes", processes)
+    # Each run looks as if it would take 4 x 0.2 seconds.
+    monkeypatch.setattr(dispatch, "_try_here", lambda *_: ([os.getpid()], 0.2))
+    runs = [set(Resampler(np.arange(64), 2).map(lambda _: os.getpid(), 16)) for _ in range(4)]
+    assert [run == {os.getpid()} for run in runs] == [True, True, False, False]
 
 
 def test_an_interrupt_ends_the_workers(always_parallel):
@@ -89,7 +113,8 @@ def test_an_interrupt_ends_the_workers(always_parallel):
                 stop_if_cancelled()
 
     results = Resampler(np.arange(160), 2).map(endless_but_for_the_first, 16)
-    next(results)
+    with parallel_config(backend="threading"):
+        next(results)
     with pytest.raises(KeyboardInterrupt):
         results.throw(KeyboardInterrupt)
     assert not [t for t in set(threading.enumerate()) - before if "worker" in t.name]
@@ -116,7 +141,7 @@ def test_progress_goes_to_standard_error(capsys):
 
 
 def peak(test, n, p, monkeypatch):
-    for module in ("analysis", "engine"):
+    for module in ("analysis", "dispatch"):
         monkeypatch.setattr(f"covhyp._core.{module}.keep_scratch_memory", lambda: None)
     X, Y = np.random.default_rng(0).normal(size=(2, n, p))
     tracemalloc.start()
@@ -140,3 +165,40 @@ def test_a_job_too_large_is_refused_with_its_size(monkeypatch):
     X, Y = np.random.default_rng(0).normal(size=(2, 8, 20000))
     with pytest.raises(MemoryError, match=r"20,000 x 20,000.*19\.2 GB.*permutation"):
         MaxCovarianceTest(calibration="bootstrap").fit(X, Y)
+
+
+def every_route():
+    rng = np.random.default_rng(0)
+    X, y, subjects = rng.normal(size=(96, 70)), np.arange(96) // 48, np.arange(96) // 2
+    matrices, few = X.reshape(96, 7, 10), X[:, :6]
+    for name in covhyp.__all__:
+        if name.endswith("Test") and name != "BaseCovTest":
+            data = matrices if name.startswith(("Matrix", "Separ")) else few
+            yield pytest.param(getattr(covhyp, name)(), (data, y), id=name)
+    for label, test, data in [
+        ("screened", AdaptiveCovarianceTest(), (np.hstack([X, X**3, X**5]), y)),
+        ("subjects", AdaptiveCovarianceTest(), (X, y, subjects)),
+        ("long run", AdaptiveCovarianceTest(long_run=True), (X, y)),
+        ("bootstrap", MaxCovarianceTest(calibration="bootstrap"), (X, y)),
+        ("multiplier", MaxCovarianceTest(calibration="multiplier"), (X, y)),
+        ("ranks", covhyp.CorrelationEqualityTest(method="spearman"), (X, y)),
+        ("fitted", covhyp.CorrelationStructureTest(CompoundSymmetry()), (X,)),
+        ("banded", covhyp.CovarianceStructureTest(Banded(2)), (X,)),
+        ("own model", covhyp.CovarianceStructureTest(Parametric(decay, [0.1])), (few,)),
+    ]:
+        yield pytest.param(test, data, id=label)
+
+
+def decay(theta):
+    return theta[0] ** np.abs(np.subtract.outer(range(6), range(6)))
+
+
+@pytest.mark.filterwarnings("ignore::covhyp.CalibrationWarning")
+@pytest.mark.parametrize(("test", "data"), list(every_route()))
+def test_processes_agree_on_shared_read_only_arrays(test, data, always_parallel, monkeypatch):
+    monkeypatch.setattr(dispatch, "_try_here", lambda *_: (None, 1.0))
+    alone = clone(test).set_params(n_resamples=130, random_state=0).fit(*data)
+    with parallel_config(max_nbytes=0):
+        together = clone(alone).set_params(n_jobs=2).fit(*data)
+    np.testing.assert_array_equal(together.null_distribution_, alone.null_distribution_)
+    pd.testing.assert_frame_equal(together.get_edges(alpha=0.9), alone.get_edges(alpha=0.9))
