@@ -10,27 +10,14 @@ from covhyp import CorrelationEqualityTest, CorrelationStructureTest
 from covhyp.datasets import make_correlation_structure
 
 
-def _per_resample(make, data, fewer=19, more=49):
-    """The difference of two fits, which leaves out what a fit does once."""
-    short, long = (
-        cpu_seconds(partial(make(n_resamples=count, random_state=0).fit, *data), 2)
-        for count in (fewer, more)
-    )
-    return (long - short) / (more - fewer)
-
-
 def equality(options):
     """n = 100 + 100 and p = 2,000. U is one general float64 product Z'Z of the pooled data."""
     pooled = np.random.default_rng(0).normal(size=(200, 2000))
     unit = cpu_seconds(partial(np.matmul, pooled.T, pooled.copy()), 20)
     data = np.split(pooled, 2)
     limit = CorrelationEqualityTest("frobenius", calibration="asymptotic", support=None)
-    jobs = {
-        "default with its support, per resample": _per_resample(CorrelationEqualityTest, data),
-        "Frobenius, asymptotic, no support": cpu_seconds(partial(limit.fit, *data)),
-    }
-    for job, seconds in jobs.items():
-        yield {"job": job, "cost": f"{seconds / unit:.2f} U"}
+    seconds = cpu_seconds(partial(limit.fit, *data))
+    yield {"job": "Frobenius, asymptotic, no support", "cost": f"{seconds / unit:.2f} U"}
 
 
 def structure(options):

@@ -30,8 +30,8 @@ def cost(options):
     copy = pooled.copy()  # with the same array on both sides, BLAS would use the symmetry
     peer = peers.functions()
 
-    def in_units(job, repeats=5):
-        return cpu_seconds(job, repeats) / cpu_seconds(lambda: pooled.T @ copy)
+    def in_units(job, repeats=20):
+        return cpu_seconds(job, repeats) / cpu_seconds(lambda: pooled.T @ copy, 20)
 
     def fit(test, first=X, second=Y):
         return lambda: test.fit(first, second)
