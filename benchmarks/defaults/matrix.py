@@ -153,12 +153,16 @@ def support(options: Options) -> Iterator[Row]:
         yield {"n": n} | {name: percent(runs[name]) for name in runs} | {"runs": len(runs)}
 
 
+def _separable(shape: Any, distribution: str, rng: np.random.Generator) -> np.ndarray:
+    factors = (toeplitz(0.7 ** np.arange(size)) for size in shape[1:])
+    return make_separable(shape[0], *factors, distribution=distribution, random_state=rng)
+
+
 def separability(options: Options) -> Iterator[Row]:
     """SeparabilityTest: percent rejected. Both factors are autoregressive with coefficient 0.7."""
 
     def draw(shape: Any, distribution: str, noise: float, rng: np.random.Generator) -> Any:
-        factors = (toeplitz(0.7 ** np.arange(size)) for size in shape[1:])
-        X = make_separable(shape[0], *factors, distribution=distribution, random_state=rng)
+        X = _separable(shape, distribution, rng)
         return (X + noise * rng.standard_normal(shape),)
 
     tests = {
@@ -180,8 +184,7 @@ def separability_support(options: Options) -> Iterator[Row]:
     """SeparabilityTest: percent of separable data sets with any pair selected."""
 
     def trial(shape: Any, distribution: str, rng: np.random.Generator) -> dict[str, float]:
-        factors = (toeplitz(0.7 ** np.arange(size)) for size in shape[1:])
-        X = make_separable(shape[0], *factors, distribution=distribution, random_state=rng)
+        X = _separable(shape, distribution, rng)
         test = SeparabilityTest(n_resamples=99, random_state=rng).fit(X)
         return {rule: not test.get_edges(rule).empty for rule in ("fdr", "fwer")}
 

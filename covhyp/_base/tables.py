@@ -27,11 +27,12 @@ class Table(NamedTuple):
         """The column names, or scikit-learn's x0, x1, ... where there are none."""
         if self.columns is not None:
             return self.columns
-        return _default_names(self.values.shape[1]).copy()
+        return default_names(self.values.shape[1]).copy()
 
 
 @lru_cache(maxsize=1)
-def _default_names(count: int) -> Names:
+def default_names(count: int) -> Names:
+    """x0, x1, ...; the array is shared, so copy it before keeping it."""
     return np.array([f"x{i}" for i in range(count)], dtype=object)
 
 

@@ -10,7 +10,7 @@ from covhyp._base.entry_test import EntryTest
 from covhyp._base.messages import listing, warn
 from covhyp._base.parameters import check_choice, estimator
 from covhyp._base.sample import Sample, require_rows
-from covhyp._base.tables import Names
+from covhyp._base.tables import Names, default_names
 from covhyp._core.analysis import Analysis
 from covhyp._core.entries import Entries
 from covhyp._core.experiment import Draws, Experiment, Null
@@ -67,7 +67,7 @@ class MatrixTest(EntryTest):
         label = "column_names" if self._transposed else "row_names"
         if (given := getattr(self, label)) is None:
             named = sample.blocks[0].ndim == 3 and sample.columns is not None
-            given = sample.columns if named else [f"x{i}" for i in range(p)]
+            given = sample.columns if named else default_names(p)
         names = list(given) if np.iterable(given) and not isinstance(given, str) else []
         if not len(set(names)) == len(names) == p:
             raise ValueError(

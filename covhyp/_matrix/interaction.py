@@ -12,7 +12,7 @@ from covhyp._core.entries import DenseEntries
 from covhyp._core.family import Family
 from covhyp._core.products import NEGLIGIBLE, reciprocal
 from covhyp._core.types import FloatArray, IntArray
-from covhyp._matrix.projections import Side
+from covhyp._matrix.projections import Side, row_products
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,7 @@ class Interactions:
         terms = np.empty((len(units), p, p))
         overall = np.zeros((p, p))
         for term, unit in zip(terms, units, strict=True):
-            rows = matrices[unit].swapaxes(0, 1).reshape(p, -1)
-            products = rows @ rows.T
+            products = row_products(matrices[unit])
             overall += products / n
             np.subtract(along[unit].T @ along[unit], products, out=term)
         # The share is estimated too.

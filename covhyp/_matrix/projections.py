@@ -12,7 +12,7 @@ from covhyp._core.types import FloatArray, IntArray
 from covhyp._matrix.whitening import inverse_root
 
 
-def _gram(matrices: FloatArray) -> FloatArray:
+def row_products(matrices: FloatArray) -> FloatArray:
     rows = matrices.swapaxes(0, 1).reshape(matrices.shape[1], -1)
     return rows @ rows.T
 
@@ -35,14 +35,14 @@ class Side:
     ) -> "Side":
         """With `folds`, each one's directions come from the others. At most rank - 1 are taken."""
         n, p, _ = matrices.shape
-        gram = _gram(matrices)
+        gram = row_products(matrices)
         values = np.linalg.eigvalsh(gram)
         count = max(0, min(count, int(np.count_nonzero(values > 1e-10 * values[-1])) - 1))
         directions = np.empty((n, p, count))
         if count and folds is None:
             directions[:] = _leading(gram, count)
         for fold in folds if count and folds else ():
-            others = gram - _gram(matrices[fold])
+            others = gram - row_products(matrices[fold])
             if centred:
                 total = matrices[fold].sum(axis=0)
                 others -= total @ total.T / (n - fold.size)
@@ -92,12 +92,3 @@ class Projections:
             terms.reshape(n, -1) * np.sqrt(df / 2) / n,
             float(np.mean((totals / unit) ** 2) / gaussian),
         )
-
-
-def floored_terms(projections: Projections, units: list[IntArray]) -> FloatArray:
-    """Each independent unit's terms, for a null distribution that gives them random signs."""
-    terms = np.array([projections.terms[unit].sum(axis=0) for unit in units])
-    # The terms are skewed, so a small sample tends to understate their variance just when
-    # their sum is far out. The variance under an elliptical law is steadier: it is a floor.
-    floor, variance = terms.shape[1] * max(projections.kurtosis, 1.0), np.vdot(terms, terms)
-    return terms * np.sqrt(floor / variance) if 0 < variance < floor else terms

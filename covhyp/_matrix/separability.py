@@ -1,6 +1,5 @@
 """The test that the covariance of matrix-valued observations is a Kronecker product."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,35 +8,16 @@ from scipy import special
 from covhyp._base.messages import warn
 from covhyp._base.parameters import check_integer, estimator
 from covhyp._base.sample import Sample
-from covhyp._core.engine import Streams
 from covhyp._core.entries import Entries
-from covhyp._core.experiment import Draws, Experiment
+from covhyp._core.experiment import Experiment
 from covhyp._core.memory import require_memory
-from covhyp._core.tiles import batch_size
 from covhyp._core.types import FloatArray, IntArray
 from covhyp._matrix.base import MatrixTest
 from covhyp._matrix.interaction import Interactions
-from covhyp._matrix.projections import Projections, Side, floored_terms
+from covhyp._matrix.projections import Projections, Side
+from covhyp._matrix.signs import SignedTerms, statistic
 from covhyp._matrix.whitening import deal_folds
 from covhyp.exceptions import CalibrationWarning
-
-
-@dataclass(frozen=True)
-class _SignedTerms:
-    """Gives each independent unit's terms a random sign."""
-
-    terms: FloatArray
-    interactions: Interactions | None
-    batch_size: int
-
-    def draw(self, streams: Streams) -> Draws:
-        signs = np.array([rng.random(len(self.terms)) < 0.5 for rng in streams]) * 2.0 - 1
-        entries = None if self.interactions is None else self.interactions.signed(signs)
-        return _draws(signs @ self.terms, entries)
-
-
-def _draws(sums: FloatArray, entries: Entries | None) -> Draws:
-    return Draws(entries, {"separability": np.square(sums).sum(axis=1)})
 
 
 @estimator
@@ -179,10 +159,9 @@ class SeparabilityTest(MatrixTest):
             pairs = self._interactions(matrices, columns, units)
             entries, gram = pairs.observed, pairs.observed.estimates(slice(None), slice(None))[1]
             self._name_degenerate(names, gram.diagonal() == 0, [gram])
-        null = _SignedTerms(floored_terms(found, units), pairs, batch_size(1, names.size))
         return Experiment(
-            _draws(np.sum(found.terms, axis=0, keepdims=True), entries),
+            statistic(np.sum(found.terms, axis=0, keepdims=True), entries),
             ("separability",),
-            null if calibration == "multiplier" else None,
+            SignedTerms.of(found, units, pairs) if calibration == "multiplier" else None,
             limits={"separability": partial(special.chdtrc, found.departures.size)},
         )
