@@ -5,13 +5,15 @@ noise in the rows' inner products, so a test that takes rows as independent reje
 """
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from covhyp._core.products import reciprocal
 from covhyp._core.types import FloatArray, IntArray
 
 # Designs have columns of order 1, so a singular value under this is rounding.
 _RANK_TOLERANCE = 1e-8
+# Leverages lie between 0 and 1; a difference under this is rounding.
+_TIE = 1e-12
 _REWEIGHTINGS = 3
 _LEAST_ROW_VARIANCE = 1e-3
 
@@ -43,11 +45,21 @@ def cell_means(values: FloatArray, cells: IntArray) -> FloatArray:
 
 
 def cells_to_spend(basis: FloatArray, cells: IntArray) -> IntArray:
-    """A cell per column: those of highest leverage, which say least about the errors."""
-    if basis.shape[1] == 0:
-        return np.empty(0, dtype=np.intp)
-    leverage = cell_means(basis, cells).T * np.sqrt(np.bincount(cells))
-    return linalg.qr(leverage, pivoting=True, mode="r")[1][: basis.shape[1]]
+    """A cell per column: those of highest leverage, which say least about the errors.
+
+    These are the pivots of a QR factorisation, with ties going to the first cell. Discrete
+    covariates tie all the time, and LAPACK would leave the choice to the processor's rounding.
+    """
+    remainder = cell_means(basis, cells) * np.sqrt(np.bincount(cells))[:, None]
+    spent = np.empty(basis.shape[1], dtype=np.intp)
+    for step in range(spent.size):
+        leverage = np.vecdot(remainder, remainder)
+        leverage[spent[:step]] = -1
+        spent[step] = np.argmax(leverage >= leverage.max() - _TIE)
+        if leverage[spent[step]] > _TIE:
+            pivot = remainder[spent[step]] / np.sqrt(leverage[spent[step]])
+            remainder -= np.outer(remainder @ pivot, pivot)
+    return spent
 
 
 def independent_residuals(values: FloatArray, basis: FloatArray, cells: IntArray) -> FloatArray:

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import linalg
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -76,6 +77,26 @@ def test_result_ignores_the_covariates_effect_and_units(seed, unit):
         Residualizer().fit_transform(X, covariates=Z),
         atol=1e-8,
     )
+
+
+@given(st.integers(0, 1000))
+def test_rounding_does_not_choose_among_rows_of_equal_leverage(seed):
+    rng = np.random.default_rng(seed)
+    X, Z = rng.normal(size=(40, 5)), rng.integers(0, 3, (40, 3))
+    recoded = Z @ np.linalg.qr(rng.normal(size=(3, 3)))[0] + 0.1
+    assert_allclose(
+        Residualizer().fit_transform(X, covariates=recoded),
+        Residualizer().fit_transform(X, covariates=Z),
+        atol=1e-8,
+    )
+
+
+def test_spent_rows_are_the_pivots_of_a_qr_factorisation_and_the_first_of_a_tie():
+    Z = np.random.default_rng(0).normal(size=(30, 4))
+    pivots = linalg.qr(linalg.orth(Z - Z.mean(axis=0)).T, pivoting=True)[2][:4]
+    X = np.random.default_rng(1).normal(size=(60, 2))
+    twice = Residualizer().fit(X, covariates=np.vstack([Z, Z]))
+    assert twice.spent_rows_.tolist() == sorted(pivots)
 
 
 def test_tests_leave_out_the_spent_rows_after_any_linear_step():
