@@ -45,21 +45,29 @@ def cell_means(values: FloatArray, cells: IntArray) -> FloatArray:
 
 
 def cells_to_spend(basis: FloatArray, cells: IntArray) -> IntArray:
-    """A cell per column: those of highest leverage, which say least about the errors.
+    """A cell per column: those of highest leverage, which say least about the errors."""
+    return _pivots(cell_means(basis, cells) * np.sqrt(np.bincount(cells))[:, None])
 
-    These are the pivots of a QR factorisation, with ties going to the first cell. Discrete
-    covariates tie all the time, and LAPACK would leave the choice to the processor's rounding.
+
+def _pivots(rows: FloatArray) -> IntArray:
+    """A row per column, as a pivoted QR factorisation picks them, but the first of any tie.
+
+    Discrete covariates tie all the time, and LAPACK leaves the choice to the processor's rounding.
     """
-    remainder = cell_means(basis, cells) * np.sqrt(np.bincount(cells))[:, None]
-    spent = np.empty(basis.shape[1], dtype=np.intp)
-    for step in range(spent.size):
-        leverage = np.vecdot(remainder, remainder)
-        leverage[spent[:step]] = -1
-        spent[step] = np.argmax(leverage >= leverage.max() - _TIE)
-        if leverage[spent[step]] > _TIE:
-            pivot = remainder[spent[step]] / np.sqrt(leverage[spent[step]])
-            remainder -= np.outer(remainder @ pivot, pivot)
-    return spent
+    pivots = np.empty(rows.shape[1], dtype=np.intp)
+    for step in range(pivots.size):
+        leverage = np.vecdot(rows, rows)
+        leverage[pivots[:step]] = -1
+        pivots[step] = best = np.argmax(leverage >= leverage.max() - _TIE)
+        if leverage[best] > _TIE:
+            rows = rows - np.outer(rows @ rows[best], rows[best] / leverage[best])
+    return pivots
+
+
+def _canonical(basis: FloatArray) -> FloatArray:
+    """An orthonormal basis that depends only on the space which the orthonormal `basis` spans."""
+    left, _, right = np.linalg.svd(basis[_pivots(basis)])
+    return basis @ (left @ right).T
 
 
 def independent_residuals(values: FloatArray, basis: FloatArray, cells: IntArray) -> FloatArray:
@@ -87,6 +95,9 @@ def independent_residuals(values: FloatArray, basis: FloatArray, cells: IntArray
     target = np.linalg.qr(np.hstack([intercept, intercept * axes]))[0]
     left, cosines, right = np.linalg.svd(source.T @ target)
     source, target = source @ left, target @ right.T
+    # At right angles, as for visits balanced within subjects, no one rotation is the smallest.
+    free = cosines < _RANK_TOLERANCE
+    source[:, free], target[:, free] = _canonical(source[:, free]), _canonical(target[:, free])
     residuals -= (source + target) / (1 + cosines) @ (target.T @ residuals)
     residuals = _scale_means(residuals * scale, cells, 1 / shrinkage)
     spent = axes.any(axis=1)

@@ -91,6 +91,20 @@ def test_rounding_does_not_choose_among_rows_of_equal_leverage(seed):
     )
 
 
+@given(st.integers(0, 1000))
+def test_rounding_does_not_choose_the_rotation_for_visits_balanced_within_subjects(seed):
+    rng = np.random.default_rng(seed)
+    X, visit = rng.normal(size=(36, 50)), np.tile(np.eye(3), (12, 1))
+    subjects = np.repeat(np.arange(12), 3)
+    assert_allclose(
+        Residualizer().fit_transform(
+            X, covariates=visit @ rng.normal(size=(3, 3)), groups=subjects
+        ),
+        Residualizer().fit_transform(X, covariates=visit, groups=subjects),
+        atol=1e-8,
+    )
+
+
 def test_spent_rows_are_the_pivots_of_a_qr_factorisation_and_the_first_of_a_tie():
     Z = np.random.default_rng(0).normal(size=(30, 4))
     pivots = linalg.qr(linalg.orth(Z - Z.mean(axis=0)).T, pivoting=True)[2][:4]
