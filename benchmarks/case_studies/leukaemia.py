@@ -1,5 +1,7 @@
 """Differential co-expression between two classes of leukaemia, with age and sex removed."""
 
+from dataclasses import replace
+
 from sklearn.pipeline import make_pipeline
 
 from benchmarks import real_data
@@ -40,10 +42,12 @@ def study(settings: Settings) -> Tables:
         "correlation": CorrelationEqualityTest(**quick),
     }
     fewer = table[[*COVARIATES, *genes.columns[::8]]]
+    # These fits are quick, and 200 splits cannot tell a size of 5% from one of 8%.
+    longer = replace(settings, n_splits=10 * settings.n_splits)
     yield (
         "checks",
         [
-            settings.size_row(name, make_pipeline(residualizer, test), fewer, y)
+            longer.size_row(name, make_pipeline(residualizer, test), fewer, y)
             for name, test in checked.items()
         ],
     )
