@@ -5,7 +5,7 @@ noise in the rows' inner products, so a test that takes rows as independent reje
 """
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from covhyp._core.products import reciprocal
 from covhyp._core.types import FloatArray, IntArray
@@ -66,8 +66,7 @@ def _pivots(rows: FloatArray) -> IntArray:
 
 def _canonical(basis: FloatArray) -> FloatArray:
     """An orthonormal basis that depends only on the space which the orthonormal `basis` spans."""
-    left, _, right = np.linalg.svd(basis[_pivots(basis)])
-    return basis @ (left @ right).T
+    return basis @ linalg.polar(basis[_pivots(basis)])[0].T
 
 
 def independent_residuals(values: FloatArray, basis: FloatArray, cells: IntArray) -> FloatArray:
