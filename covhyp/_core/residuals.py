@@ -7,13 +7,12 @@ noise in the rows' inner products, so a test that takes rows as independent reje
 import numpy as np
 from scipy import linalg, sparse
 
+from covhyp._core.pivots import pivot_rows
 from covhyp._core.products import reciprocal
 from covhyp._core.types import FloatArray, IntArray
 
 # Designs have columns of order 1, so a singular value under this is rounding.
 _RANK_TOLERANCE = 1e-8
-# Leverages lie between 0 and 1; a difference under this is rounding.
-_TIE = 1e-12
 _REWEIGHTINGS = 3
 _LEAST_ROW_VARIANCE = 1e-3
 
@@ -46,27 +45,12 @@ def cell_means(values: FloatArray, cells: IntArray) -> FloatArray:
 
 def cells_to_spend(basis: FloatArray, cells: IntArray) -> IntArray:
     """A cell per column: those of highest leverage, which say least about the errors."""
-    return _pivots(cell_means(basis, cells) * np.sqrt(np.bincount(cells))[:, None])
-
-
-def _pivots(rows: FloatArray) -> IntArray:
-    """A row per column, as a pivoted QR factorisation picks them, but the first of any tie.
-
-    Discrete covariates tie all the time, and LAPACK leaves the choice to the processor's rounding.
-    """
-    pivots = np.empty(rows.shape[1], dtype=np.intp)
-    for step in range(pivots.size):
-        leverage = np.vecdot(rows, rows)
-        leverage[pivots[:step]] = -1
-        pivots[step] = best = np.argmax(leverage >= leverage.max() - _TIE)
-        if leverage[best] > _TIE:
-            rows = rows - np.outer(rows @ rows[best], rows[best] / leverage[best])
-    return pivots
+    return pivot_rows(cell_means(basis, cells) * np.sqrt(np.bincount(cells))[:, None])
 
 
 def _canonical(basis: FloatArray) -> FloatArray:
     """An orthonormal basis that depends only on the space which the orthonormal `basis` spans."""
-    return basis @ linalg.polar(basis[_pivots(basis)])[0].T
+    return basis @ linalg.polar(basis[pivot_rows(basis)])[0].T
 
 
 def independent_residuals(values: FloatArray, basis: FloatArray, cells: IntArray) -> FloatArray:

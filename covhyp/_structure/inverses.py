@@ -9,6 +9,7 @@ from covhyp._core.entries import DenseEntries
 from covhyp._core.experiment import Draws
 from covhyp._core.family import Family
 from covhyp._core.permutation import Split
+from covhyp._core.pivots import pivot_rows
 from covhyp._core.products import reciprocal
 from covhyp._core.types import BoolArray, FloatArray, IntArray
 
@@ -25,7 +26,10 @@ def independent_columns(standardised: FloatArray) -> tuple[IntArray, BoolArray]:
     dependent = np.ones(order.size, dtype=bool)
     slopes = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
     dependent[order[:rank]] = (np.abs(slopes) > 100 * _COLLINEAR).any(axis=1)
-    return np.sort(order[:rank]), dependent
+    # Standardised columns tie as pivots, so choose from the null space, which is unique.
+    relations = np.vstack([-slopes, np.eye(order.size - rank)])[np.argsort(order)]
+    from_last = pivot_rows(np.linalg.qr(relations)[0][::-1])
+    return np.delete(np.arange(order.size), order.size - 1 - from_last), dependent
 
 
 def _inverse(rows: FloatArray) -> FloatArray:

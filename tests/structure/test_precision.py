@@ -119,6 +119,16 @@ def test_redundant_columns_are_left_out(extra, first, message):
     )
 
 
+@pytest.mark.filterwarnings("ignore::covhyp.DataWarning")
+@given(st.integers(0, 1000))
+def test_rounding_does_not_choose_the_redundant_column(seed):
+    rows = np.random.default_rng(seed).normal(size=(41, 6))
+    redundant = np.column_stack([rows, rows[:, 0] + rows[:, 1], 3 * rows[:, 2]])
+    test, shifted = fit(redundant), fit(redundant + 0.1)
+    np.testing.assert_allclose(test.covariance_, shifted.covariance_, atol=1e-6)
+    assert test.pvalue_ == shifted.pvalue_
+
+
 def test_the_null_may_come_from_an_estimator_or_a_matrix():
     assert fit(X, Banded(1), covariance_estimator=LedoitWolf()).covariance_estimator_.shrinkage_ > 0
     known = fit(X, Banded(1), covariance_estimator=0.5**LAGS)
