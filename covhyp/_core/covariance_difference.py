@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from covhyp._core.differences import SCREEN_SLACK, difference_scores
+from covhyp._core.differences import SCREEN_SLACK, difference_scores, pooled_shortfall
 from covhyp._core.entries import ScreenedEntries
 from covhyp._core.family import Family
 from covhyp._core.permutation import Split
@@ -62,8 +62,7 @@ class CovarianceDifference(ScreenedEntries):
     ) -> FloatArray:
         if self._guarded:
             (_, first), (_, second) = moments
-            ratio = self._groups[0].size / self._groups[1].size
-            first += np.maximum(first * (ratio - 1) + second * (1 / ratio - 1), 0)
+            first += pooled_shortfall(first, second, self._groups[0].size / self._groups[1].size)
         return difference_scores(moments, bound=bound)
 
     def scores(self, rows: Index, cols: Index) -> FloatArray:

@@ -12,6 +12,11 @@ SCREEN_SLACK = 1e-3
 _LEAST_SINGLE = 1e-25
 
 
+def pooled_shortfall(first: FloatArray, second: FloatArray, ratio: float) -> FloatArray:
+    """What the sum of two estimates' variances lacks of its pooled value; `ratio` is n1 / n2."""
+    return np.maximum(first * (ratio - 1) + second * (1 / ratio - 1), 0)
+
+
 def difference_scores(
     groups: Sequence[tuple[FloatArray, FloatArray]], *, bound: bool = False
 ) -> FloatArray:

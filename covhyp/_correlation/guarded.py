@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from covhyp._core.differences import difference_scores
+from covhyp._core.differences import difference_scores, pooled_shortfall
 from covhyp._core.entries import ScreenedEntries
 from covhyp._core.products import NEGLIGIBLE, reciprocal
 from covhyp._core.tiles import cross_products
@@ -60,7 +60,7 @@ class PairSums:
         """
         expected = self.count + 2 * np.maximum(self.products[:, g, h], 0)
         first, second, ratio = self.joint[:, g], self.joint[:, h], self.sizes[g] / self.sizes[h]
-        return expected * reciprocal(np.maximum(first + second, first * ratio + second / ratio))
+        return expected * reciprocal(first + second + pooled_shortfall(first, second, ratio))
 
 
 class GuardedDifference(ScreenedEntries):
